@@ -1,0 +1,100 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hydrogrid.io.atomic import check_output
+from hydrogrid.notation import DEFAULT_RETURN_PERIODS
+
+from .config import load_config
+from .console import set_verbosity
+
+if TYPE_CHECKING:
+    from hydrogrid.engine import Engine
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+# The library checks that files exist, with better messages than click's.
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def common(function: Callable[..., Any]) -> Callable[..., Any]:
+    """--config, -q and -v. Put it last, just above the function, which does not receive them."""
+
+    @click.option(
+        "--config",
+        type=PATH,
+        is_eager=True,
+        expose_value=False,
+        callback=load_config,
+        help="TOML file of options, in a table named after the command. A flag beats it.",
+    )
+    @click.option("-q", "--quiet", is_flag=True, help="Print no messages on success.")
+    @click.option("-v", "--verbose", is_flag=True, help="Say more.")
+    @wraps(function)
+    def command(quiet: bool, verbose: bool, **options: Any) -> Any:
+        set_verbosity(quiet, verbose)
+        return function(**options)
+
+    return command
+
+
+def output(description: str, required: bool = True) -> Decorator:
+    return click.option("-o", "--output", type=PATH, required=required, help=description)
+
+
+def claim_output(target: Path | None, inputs: Iterable[Path | None] = ()) -> None:
+    """Check an output before the work starts. The config file counts as an input."""
+    if target is not None:
+        check_output(target, [*inputs, click.get_current_context().meta.get("hydrogrid.config")])
+
+
+variable = click.option("--variable", metavar="NAME", help="The NetCDF variable, where several could be meant.")
+column = click.option("--column", metavar="NAME", help="The table's column, where several could be meant.")
+years = click.option("--years", metavar="FIRST-LAST", help="Take only these years, such as 1981-2000.")
+units = click.option(
+    "--units", metavar="UNITS", help="The input's units, in place of what the file says: mm, in, mm/h..."
+)
+duration = click.option(
+    "--duration", metavar="TIME", help="The input's duration, such as 60min, if the file does not say."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+return_periods = click.option(
+    "--return-periods",
+    metavar="YEARS",
+    default=",".join(f"{period:g}" for period in DEFAULT_RETURN_PERIODS),
+    show_default=True,
+    help="Return periods, above 1.",
+)
+workers = click.option("--workers", type=int, help="Threads to use.  [default: the cores allowed]")
+chunks = click.option("--chunks", type=int, metavar="N", help="A tile's side in cells. It changes no result.")
+scheduler = click.option("--scheduler", metavar="ADDRESS|FILE", help="Run on this dask.distributed cluster.")
+
+
+@contextmanager
+def open_engine(workers: int | None, scheduler: str | None = None, clustered: bool = True) -> Iterator["Engine"]:
+    """This machine's threads, or the cluster that --scheduler or the config file's [cluster] table asks for."""
+    table = click.get_current_context().meta.get("hydrogrid.cluster") if clustered else None
+    if scheduler is None and table is None:
+        from hydrogrid.engine import LocalEngine
+
+        yield LocalEngine(workers)
+        return
+    from hydrogrid.cluster import cluster_engine
+
+    with cluster_engine(scheduler, table) as engine:
+        yield engine

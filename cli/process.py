@@ -1,0 +1,63 @@
+"""The process as a whole: its threads, its signals and its end."""
+
+import atexit
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NoReturn
+
+from hydrogrid.io.atomic import remove_unfinished
+
+# hydrogrid spreads its own tiles over the cores, so no library may start a pool of its own.
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)  # fmt: skip
+
+
+# What else must be undone at a signal, such as jobs in a batch queue.
+on_interrupt: list[Callable[[], object]] = []
+
+
+def prepare() -> None:
+    """Call this before numpy is imported."""
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    gc.set_threshold(100_000, 50, 100)  # the imports make no garbage, and collecting during them is slow
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure") and stream.encoding.lower() in (
+            "ascii",
+            "ansi_x3.4-1968",
+            "us-ascii",
+            "utf-8",
+        ):
+            stream.reconfigure(encoding="utf-8", errors="surrogateescape")  # names as they are, under cron's LANG=C
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # respect nohup
+            signal.signal(number, _interrupted)
+
+
+def _interrupted(number: int, _: object) -> NoReturn:
+    """End at once. An exception could be swallowed by the code that it lands in, such as a compiler callback."""
+    remove_unfinished()
+    with suppress(OSError):
+        os.write(2, (b"\x1b[?25h\n" if os.isatty(2) else b"") + b"Interrupted.\n")
+    for undo in reversed(on_interrupt):
+        with suppress(Exception):
+            undo()
+    remove_unfinished()
+    os._exit(128 + number)
+
+
+def leave(code: int) -> NoReturn:
+    """Exit without unloading the libraries: that is slow, and HDF5 can crash in it after a full disk."""
+    atexit._run_exitfuncs()
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    except OSError:
+        code = code or 1
+    os._exit(code)

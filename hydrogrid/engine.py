@@ -1,0 +1,60 @@
+"""Runs dask tasks on this machine's threads. `cluster.py` does the same on a cluster."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol
+
+import dask
+from dask.delayed import Delayed, delayed
+
+from hydrogrid.cores import allowed_cores
+from hydrogrid.errors import InputError
+
+log = logging.getLogger(__name__)
+
+Sink = Callable[[int, Any], None]
+
+
+class Engine(Protocol):
+    """Where tasks run."""
+
+    workers: int
+
+    def run(self, tasks: Sequence[Delayed], sink: Sink) -> None:
+        """Compute the tasks. Each one's number and result go to `sink`, in this process, one at a time, in any order."""
+
+
+class LocalEngine:
+    """Threads in this process: the kernels release the GIL. It opens no port."""
+
+    def __init__(self, workers: int | None = None) -> None:
+        if workers is not None and workers < 1:
+            raise InputError(f"--workers must be at least 1, not {workers}.")
+        allowed = allowed_cores()
+        self.workers = min(workers or allowed, allowed)
+        if workers and workers > allowed:
+            log.info("Using %d workers, not %d: this job was given no more cores.", allowed, workers)
+
+    def run(self, tasks: Sequence[Delayed], sink: Sink) -> None:
+        turn = threading.Lock()
+        stopped = threading.Event()
+
+        def deliver(number: int, result: Any) -> None:
+            with turn:
+                if not stopped.is_set():
+                    sink(number, result)
+
+        deliveries = [delayed(deliver)(number, task) for number, task in enumerate(tasks)]
+        if self.workers == 1:
+            dask.compute(*deliveries, scheduler="synchronous", optimize_graph=False)
+            return
+        pool = ThreadPoolExecutor(self.workers)
+        try:
+            dask.compute(*deliveries, scheduler="threads", pool=pool, optimize_graph=False)
+        finally:
+            # After an error or a signal the caller closes its file, so no running task may reach the sink.
+            stopped.set()
+            with turn:
+                pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Analyses of grids: xarray in, xarray out, computed tile by tile through dask."""

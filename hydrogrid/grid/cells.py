@@ -1,0 +1,156 @@
+"""The per-cell variables that all methods of `fit` share, and the frame that runs a method over the tiles.
+
+A method supplies one function that takes a `Patch` (one duration of one tile) and returns its variables.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed
+
+from hydrogrid.grid.form import Maxima
+from hydrogrid.grid.metadata import FIT_FIELDS, Field, build_template
+from hydrogrid.grid.screening import screen_tile
+from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, map_tiles, without_halo
+from hydrogrid.notation import format_years
+from hydrogrid.settings import FitSettings
+from hydrogrid.stats.distributions.names import NONE
+from hydrogrid.stats.growth import growth_factors
+from hydrogrid.stats.lmoments import Records, describe_records
+from hydrogrid.stats.status import NO_DATA, NO_FIT, OK
+
+COMMON_FIELDS = (
+    "return_level", "distribution", "status", "index_rainfall", "parameters",
+    "n_years", "l1", "l_cv", "l_skewness", "l_kurtosis", "record", "record_year",
+)  # fmt: skip
+INTERVAL_FIELDS = ("return_level_lower", "return_level_upper")
+SCREENING = "screening"  # a tile's summary for the warnings, beside its variables
+
+# Values for each of a patch's valid cells, with the cell as the last axis.
+CellValues = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """One duration of one tile, with its halo, north up. Cells are numbered in raster order over the whole window."""
+
+    ranked: np.ndarray  # (rank, year, row, column)
+    duration: int  # its position among the durations
+    tile: Tile
+    halo: int
+    settings: FitSettings
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The annual maxima, as (year, cell)."""
+        return np.ascontiguousarray(self.ranked[0]).reshape(self.ranked.shape[1], -1)
+
+    @cached_property
+    def records(self) -> Records:
+        return describe_records(self.values, self.settings.min_years, self.settings.min_depth)
+
+    @cached_property
+    def inner(self) -> np.ndarray:
+        """The numbers of the tile's own cells, as (row, column)."""
+        return without_halo(np.arange(self.values.shape[1]).reshape(self.ranked.shape[2:]), self.halo)
+
+    @cached_property
+    def is_valid(self) -> np.ndarray:
+        return self.records.status[self.inner] == OK
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """The numbers of the tile's own valid cells: those that a method gives values for."""
+        return self.inner[self.is_valid]
+
+
+def curve_values(codes: np.ndarray, curves: np.ndarray, index: np.ndarray, settings: FitSettings) -> CellValues:
+    """A fit's result. The levels come from the curves as they are stored, so that all later commands agree with them."""
+    index = np.where(codes == NONE, np.nan, index).astype(np.float32)
+    return {
+        "distribution": codes,
+        "parameters": curves,
+        "index_rainfall": index,
+        "return_level": index * growth_factors(codes, curves, settings.return_periods),
+        "status": np.where(codes == NONE, NO_FIT, OK),
+    }
+
+
+def tiled_fit(
+    fit_patch: Callable[..., CellValues],
+    maxima: Maxima,
+    settings: FitSettings,
+    tiles: Sequence[Tile],
+    *shared: Delayed,
+    halo: int = 0,
+    fields: Mapping[str, Field] | None = None,
+    reconcile: Callable[[TileResult, FitSettings], None] | None = None,
+) -> TiledDataset:
+    """Run fit_patch(patch, *shared) on every patch that has a valid cell.
+
+    `fields` adds to the common variables, or replaces them. `reconcile` may then change a tile's durations together.
+    """
+    names = COMMON_FIELDS + (INTERVAL_FIELDS if settings.interval else ())
+    fields = {**{name: FIT_FIELDS[name] for name in names}, **(fields or {})}
+    coordinates: dict[str, Any] = {"return_period": settings.return_periods}
+    if maxima.durations:
+        coordinates["duration"] = maxima.durations if maxima.has_duration_axis else maxima.durations[0]
+    if any("rank" in entry.dims for entry in fields.values()):
+        coordinates["rank"] = range(1, settings.ranks + 1)
+    attributes = {**settings.attributes(), "years": format_years(maxima.years)}
+    template = build_template("Rainfall return levels", maxima.grid, fields, coordinates, maxima.units, attributes)
+
+    dtypes = {name: entry.dtype for name, entry in fields.items()}
+    job = _TileJob(fit_patch, reconcile, settings, halo, dtypes, maxima.years, maxima.durations, maxima.units)
+    ranked = maxima.ranked.isel(rank=slice(settings.ranks))
+    return TiledDataset(template, tuple(fields), tiles, map_tiles(job, ranked, maxima.grid, tiles, halo, *shared))
+
+
+@dataclass(frozen=True, eq=False)
+class _TileJob:
+    fit_patch: Callable[..., CellValues]
+    reconcile: Callable[[TileResult, FitSettings], None] | None
+    settings: FitSettings
+    halo: int
+    dtypes: dict[str, str]
+    years: np.ndarray
+    durations: tuple[int, ...]
+    units: str
+
+    def __call__(self, window: np.ndarray, tile: Tile, *shared: Any) -> TileResult:
+        result: TileResult = {"status": np.full((len(window), *tile.shape), NO_DATA, np.int8)}
+        own = without_halo(window[:, 0], self.halo)
+        if np.isnan(own).all():
+            return result
+        result[SCREENING] = screen_tile(own, self.durations, self.units)
+
+        def layer(name: str, leading: tuple[int, ...], duration: int) -> np.ndarray:
+            if name not in result:
+                blank = np.nan if self.dtypes[name].startswith("float") else 0
+                result[name] = np.full((len(window), *leading, *tile.shape), blank, self.dtypes[name])
+            return result[name][duration].reshape(*leading, -1)
+
+        for duration, ranked in enumerate(window):
+            patch = Patch(ranked, duration, tile, self.halo, self.settings)
+            for name, values in self._own_records(patch).items():
+                layer(name, (), duration)[:] = values
+            if len(patch.cells):
+                valid = slice(None) if patch.is_valid.all() else np.flatnonzero(patch.is_valid)
+                for name, values in self.fit_patch(patch, *shared).items():
+                    layer(name, values.shape[:-1], duration)[..., valid] = values
+        if self.reconcile and "return_level" in result:
+            self.reconcile(result, self.settings)
+        return result
+
+    def _own_records(self, patch: Patch) -> CellValues:
+        status, n_years, moments, largest, largest_at = (column[patch.inner.ravel()] for column in patch.records)
+        return {
+            "status": status,
+            "n_years": n_years,
+            **dict(zip(("l1", "l_cv", "l_skewness", "l_kurtosis"), moments.T, strict=False)),
+            "record": largest,
+            "record_year": np.where(n_years > 0, self.years[largest_at], np.nan),
+        }

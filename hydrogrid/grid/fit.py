@@ -1,0 +1,124 @@
+"""The main job: from annual maxima to return levels."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import xarray as xr
+
+from hydrogrid.engine import Engine, LocalEngine
+from hydrogrid.errors import InputError
+from hydrogrid.grid.form import Maxima, as_maxima
+from hydrogrid.grid.tally import Tally
+from hydrogrid.grid.tiles import TiledDataset, cut_tiles
+from hydrogrid.notation import DEFAULT_RETURN_PERIODS, format_years
+from hydrogrid.settings import FitSettings
+
+
+def fit(
+    maxima: xr.DataArray | xr.Dataset,
+    *,
+    method: str = "local",
+    neighbourhood: str | int = "3x3",
+    zones: Any = None,
+    distribution: str = "auto",
+    return_periods: Sequence[float] | str = DEFAULT_RETURN_PERIODS,
+    simulations: int = 500,
+    seed: int = 0,
+    min_years: int = 10,
+    min_depth: float = 0.4,
+    keep_discordant: bool = False,
+    all_heterogeneity: bool = False,
+    dependence: bool = False,
+    interval: float | None = None,
+    windows: Sequence[float] | str | None = None,
+    cell_size: float | Sequence[float] | None = None,
+    estimator: str | None = None,
+    ranks: int = 1,
+    variable: str | None = None,
+    years: Iterable[int] | str | None = None,
+    units: str | None = None,
+    duration: str | int | None = None,
+    chunks: int | None = None,
+    workers: int | None = None,
+) -> xr.Dataset:
+    """Return levels and the chosen distribution for every cell: the dataset that ``hydrogrid fit`` writes.
+
+    Parameters
+    ----------
+    maxima
+        Annual maxima on a grid, with a ``year`` or ``time`` dimension and perhaps ``duration`` [min]. A Dataset brings
+        its grid mapping along. If the values are dask arrays, so is the result.
+    method
+        'local', 'pooled' or 'site'.
+    neighbourhood
+        '1', 'cross', or 'NxN' up to '15x15'.
+    zones
+        Regions in place of neighbourhoods: an integer grid, or the result of ``hydrogrid.open_zones``.
+    distribution
+        'auto', or one name to force.
+    return_periods
+        [years], above 1.
+    simulations, seed
+        Size and seed of the Monte Carlo simulation.
+    min_years, min_depth
+        A cell needs `min_years` values above `min_depth` [mm, or mm h-1 for a rate].
+    keep_discordant
+        Report discordant cells, but leave them in.
+    all_heterogeneity
+        Add H2 and H3.
+    dependence
+        Add H and Z that allow for the correlation between cells.
+    interval
+        Add confidence limits at this level, such as 0.9.
+    windows
+        For 'pooled': the windows of the mean, L-CV and L-skewness [km]. By default cross-validation chooses them.
+    cell_size
+        A cell's side, or its height and width [km], where the coordinates do not tell.
+    estimator, ranks
+        For 'site': the estimator, and how many of each year's largest values to use.
+    variable, years, units, duration
+        Which variable and years to take ('1981-2000'), and their units and duration ('60min') if they do not say.
+    chunks, workers
+        A tile's side [cells], and the threads for an input in memory. Neither changes a result.
+
+    Raises
+    ------
+    InputError
+        For a bad setting or input. One odd cell never raises: it gets a ``status``.
+    """
+    given: dict[str, Any] = dict(locals())
+    settings = FitSettings(**{name: given[name] for name in FitSettings.__dataclass_fields__})
+    checked = as_maxima(maxima, variable, years, units, duration)
+    engine = LocalEngine(workers)
+    plan = plan_fit(checked, settings, engine, chunks, zones)
+    if checked.ranked.chunks:
+        return plan.lazy()
+    tally = Tally(checked)
+    dataset = plan.computed(engine, tally.add)
+    dataset.attrs.update(tally.warn() | tally.attributes())
+    return dataset
+
+
+def plan_fit(
+    maxima: Maxima, settings: FitSettings, engine: Engine, chunks: int | None = None, zones: Any = None
+) -> TiledDataset:
+    """The tasks of a fit. A method that must see the whole grid first does that now, on `engine`."""
+    if len(maxima.years) < settings.min_years:
+        remedy = "Give more years" + (", or lower --min-years" if len(maxima.years) >= 5 else "")
+        raise InputError(
+            f"too few years: {len(maxima.years)} ({format_years(maxima.years)}), "
+            f"where a cell needs {settings.min_years}. {remedy}."
+        )
+    tiles = cut_tiles(maxima.grid.shape, chunks)
+    # Each method's kernels load only when it is used.
+    if zones is not None:
+        from hydrogrid.grid.zones import fit_zones
+
+        return fit_zones(maxima, settings, tiles, engine, zones)
+    if settings.method == "site":
+        from hydrogrid.grid.sites import fit_sites
+
+        return fit_sites(maxima, settings, tiles)
+    from hydrogrid.grid.local import fit_local
+
+    return fit_local(maxima, settings, tiles)

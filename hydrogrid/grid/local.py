@@ -1,0 +1,79 @@
+"""`fit --method local`: Hosking and Wallis's regional analysis around every cell (Nakaya and Kanazawa, 2022)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrogrid.grid.cells import CellValues, Patch, curve_values, tiled_fit
+from hydrogrid.grid.form import Maxima
+from hydrogrid.grid.metadata import FIT_FIELDS, Field
+from hydrogrid.grid.tiles import Tile, TiledDataset
+from hydrogrid.settings import FitSettings
+from hydrogrid.stats.distributions.names import NAMES
+from hydrogrid.stats.growth import fit_curves
+from hydrogrid.stats.regions import Averages, Regions, average_regions, count_discordant, run_tests
+from hydrogrid.stats.selection import choose_distribution
+from hydrogrid.stats.simulation import Simulation
+from hydrogrid.stats.status import OK
+
+HETEROGENEITY = ("heterogeneity", "heterogeneity_2", "heterogeneity_3")
+RATIOS = ("regional_l_cv", "regional_l_skewness", "regional_l_kurtosis")
+
+
+class Neighbourhoods(NamedTuple):
+    """The regions around a patch's valid cells."""
+
+    present: np.ndarray  # (cell, offset): whether that neighbour is valid
+    regions: Regions
+    averages: Averages
+
+
+def fit_local(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile]) -> TiledDataset:
+    return tiled_fit(_fit_patch, maxima, settings, tiles, halo=settings.halo, fields=regional_fields(settings))
+
+
+def regional_fields(settings: FitSettings) -> dict[str, Field]:
+    heterogeneity = HETEROGENEITY if settings.all_heterogeneity else HETEROGENEITY[:1]
+    return {name: FIT_FIELDS[name] for name in ("discordancy", "n_cells", "n_discordant", *RATIOS, *heterogeneity, "z")}
+
+
+def find_neighbourhoods(patch: Patch) -> Neighbourhoods:
+    width = patch.ranked.shape[-1]
+    neighbours = patch.cells[:, None] + [south * width + east for south, east in patch.settings.offsets]
+    present = (patch.records.status == OK)[neighbours]
+    regions = Regions(np.concatenate([[0], np.cumsum(present.sum(axis=1))]), neighbours[present])
+    return Neighbourhoods(present, regions, average_regions(patch.records, regions, patch.settings.keep_discordant))
+
+
+def regional_values(regions: Regions, averages: Averages, settings: FitSettings, simulation: Simulation) -> CellValues:
+    """The variables that belong to a whole region, for each region."""
+    tests = run_tests(averages, simulation, settings.all_heterogeneity)
+    return {
+        "n_cells": averages.counts.sum(axis=1),
+        "n_discordant": count_discordant(regions, averages),
+        **dict(zip(RATIOS, averages.ratios.T, strict=False)),
+        **dict(zip(HETEROGENEITY, tests.heterogeneity.T, strict=False)),
+        "z": tests.z.T,
+    }
+
+
+def chosen_curves(z: np.ndarray, ratios: np.ndarray, distribution: str) -> tuple[np.ndarray, np.ndarray]:
+    """The regions' codes and growth curves: of the distribution that Z (candidate, region) chooses, or of the one named."""
+    codes = choose_distribution(z.T) if distribution == "auto" else np.full(len(ratios), NAMES.index(distribution))
+    return fit_curves(codes, ratios)
+
+
+def neighbourhood_values(patch: Patch, found: Neighbourhoods) -> CellValues:
+    """The classical statistics of each cell's neighbourhood."""
+    settings = patch.settings
+    values = regional_values(found.regions, found.averages, settings, Simulation(settings.simulations, settings.seed))
+    own_slot = found.regions.starts[:-1] + found.present[:, : settings.offsets.index((0, 0))].sum(axis=1)
+    return values | {"discordancy": found.averages.discordancy[own_slot]}
+
+
+def _fit_patch(patch: Patch) -> CellValues:
+    found = find_neighbourhoods(patch)
+    values = neighbourhood_values(patch, found)
+    codes, curves = chosen_curves(values["z"], found.averages.ratios, patch.settings.distribution)
+    return values | curve_values(codes, curves, patch.records.moments[patch.cells, 0], patch.settings)

@@ -1,0 +1,118 @@
+"""The CF metadata of every output, declared as data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hydrogrid.grid.geometry import Grid
+from hydrogrid.stats.distributions.names import CANDIDATES, NAMES
+from hydrogrid.stats.status import REASONS
+from hydrogrid.version import __version__
+
+FORMAT_VERSION = 1
+RAINFALL = "rainfall"  # stands for the input's units: mm, or mm h-1 for a rate
+
+
+@dataclass(frozen=True)
+class Field:
+    """One output variable on the grid."""
+
+    long_name: str
+    units: str | None = "1"
+    dims: tuple[str, ...] = ()  # between the duration and the grid
+    dtype: str = "float32"  # floats are blank as NaN, integers as 0
+    flags: Sequence[str] = ()
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+
+FIT_FIELDS = {
+    "return_level": Field("rainfall return level", RAINFALL, ("return_period",)),
+    "return_level_lower": Field("lower confidence limit of the return level", RAINFALL, ("return_period",)),
+    "return_level_upper": Field("upper confidence limit of the return level", RAINFALL, ("return_period",)),
+    "distribution": Field("distribution of the growth curve", None, dtype="int8", flags=NAMES),
+    "status": Field("whether the cell has a result, or why not", None, dtype="int8", flags=tuple(REASONS)),
+    "index_rainfall": Field("rainfall that multiplies the growth curve", RAINFALL),
+    "parameters": Field("parameters of the growth curve, in Hosking's order and signs", dims=("parameter",)),
+    "n_years": Field("number of years in the cell's record", dtype="int16"),
+    "l1": Field("mean of the cell's annual maxima", RAINFALL),
+    "l_cv": Field("L-CV of the cell's record"),
+    "l_skewness": Field("L-skewness of the cell's record"),
+    "l_kurtosis": Field("L-kurtosis of the cell's record"),
+    "record": Field("largest annual maximum", RAINFALL),
+    "record_year": Field("first year in which the largest annual maximum fell"),
+    "discordancy": Field("discordancy D of the cell in its own region"),
+    "n_cells": Field("number of cells kept in the region", dtype="int32"),
+    "n_discordant": Field("number of discordant cells in the region", dtype="int32"),
+    "regional_l_cv": Field("regional L-CV"),
+    "regional_l_skewness": Field("regional L-skewness"),
+    "regional_l_kurtosis": Field("regional L-kurtosis"),
+    "heterogeneity": Field("heterogeneity measure H1"),
+    "heterogeneity_2": Field("heterogeneity measure H2"),
+    "heterogeneity_3": Field("heterogeneity measure H3"),
+    "z": Field("goodness-of-fit measure Z", dims=("candidate",)),
+    "heterogeneity_adjusted": Field("heterogeneity measure H1, allowing for correlation between cells"),
+    "z_adjusted": Field("goodness-of-fit measure Z, allowing for correlation between cells", dims=("candidate",)),
+}
+
+_COORDINATES = {
+    "duration": (np.int32, {"long_name": "rainfall duration", "units": "min"}),
+    "year": (np.int32, {"long_name": "year"}),
+    "rank": (np.int32, {"long_name": "rank within the year, from the largest"}),
+    "return_period": (np.float64, {"long_name": "return period", "units": "year"}),
+    "parameter": (np.int32, {"long_name": "position of the parameter, in Hosking's order"}),
+    "candidate": (str, {"long_name": "candidate distribution"}),
+}
+_FIXED_VALUES: dict[str, Sequence[Any]] = {"parameter": range(1, 6), "candidate": CANDIDATES}
+
+
+def build_template(
+    title: str,
+    grid: Grid,
+    fields: Mapping[str, Field],
+    coordinates: Mapping[str, Any],
+    units: str,
+    attributes: Mapping[str, Any],
+) -> xr.Dataset:
+    """A whole output whose fields are blank, and take no memory.
+
+    `coordinates` gives the values along the fields' extra dimensions. A sequence under 'duration' puts that dimension
+    first on every field; one number there becomes a scalar coordinate.
+    """
+    leading = ("duration",) if np.ndim(coordinates.get("duration")) else ()
+    dataset = grid.variables.copy()
+    used = {dim for entry in fields.values() for dim in entry.dims}
+    for name, values in {**{dim: _FIXED_VALUES[dim] for dim in _FIXED_VALUES if dim in used}, **coordinates}.items():
+        dtype, described = _COORDINATES[name]
+        dataset.coords[name] = (name,) if np.ndim(values) else (), np.asarray(values, dtype), dict(described)
+    sizes = {**dataset.sizes, grid.y: grid.shape[0], grid.x: grid.shape[1]}
+    variables = {}
+    for name, entry in fields.items():
+        dims = (*leading, *entry.dims, *grid.dims)
+        blank = np.array(np.nan if entry.dtype.startswith("float") else 0, entry.dtype)
+        variables[name] = dims, np.broadcast_to(blank, [sizes[dim] for dim in dims]), _attributes(entry, grid, units)
+    dataset = dataset.assign(variables)
+    dataset.attrs = {
+        "Conventions": "CF-1.11",
+        "title": title,
+        "source": f"hydrogrid {__version__}",
+        "history": f"made by hydrogrid {__version__}",
+        "hydrogrid_version": __version__,
+        "hydrogrid_format": FORMAT_VERSION,
+        **attributes,
+    }
+    return dataset
+
+
+def _attributes(entry: Field, grid: Grid, rainfall_units: str) -> dict[str, Any]:
+    attributes: dict[str, Any] = {"long_name": entry.long_name, **entry.attributes}
+    if entry.units:
+        attributes["units"] = rainfall_units if entry.units == RAINFALL else entry.units
+    if entry.flags:
+        attributes["flag_values"] = np.arange(len(entry.flags), dtype=entry.dtype)
+        attributes["flag_meanings"] = " ".join(entry.flags)
+    if grid.mapping:
+        attributes["grid_mapping"] = grid.mapping
+    return attributes

@@ -1,0 +1,79 @@
+"""Counts a fit's results as its tiles arrive, for the closing summary and the warnings."""
+
+import logging
+
+import numpy as np
+
+from hydrogrid.grid.cells import SCREENING
+from hydrogrid.grid.form import Maxima
+from hydrogrid.grid.screening import Screening
+from hydrogrid.grid.tiles import TileResult
+from hydrogrid.notation import format_duration
+from hydrogrid.stats.distributions.names import NAMES
+from hydrogrid.stats.status import OK, REASONS
+
+log = logging.getLogger(__name__)
+
+
+class Tally:
+    def __init__(self, maxima: Maxima) -> None:
+        self._durations = maxima.durations
+        self._screening = Screening(maxima)
+        self._counts = {
+            name: np.zeros((maxima.ranked.sizes["duration"], len(codes)), int)
+            for name, codes in (("status", REASONS), ("distribution", NAMES))
+        }
+        self._crossing = 0
+        self._adjusted = 0
+
+    def add(self, result: TileResult) -> None:
+        for name, counts in self._counts.items():
+            for duration, codes in enumerate(result.get(name, ())):
+                counts[duration] += np.bincount(codes.ravel(), minlength=counts.shape[1])
+        if SCREENING in result:
+            self._screening.add(result[SCREENING])
+        if "curve_adjusted" in result:
+            self._adjusted += int(result["curve_adjusted"].any(axis=0).sum())
+        elif len(self._durations) > 1 and "return_level" in result:
+            self._crossing += int(crossing_cells(result["return_level"], self._durations).sum())
+
+    def warn(self) -> dict[str, str]:
+        """Log what is probably wrong. Returns it as an attribute too, since a quiet run shows nothing."""
+        warnings = self._screening.warnings()
+        if not self._counts["status"][:, OK].any():
+            warnings.append("No cell has a result. Check the units, --min-depth and --min-years.")
+        for warning in warnings:
+            log.warning("%s", warning)
+        return {"warnings": "\n".join(warnings)} if warnings else {}
+
+    def attributes(self) -> dict[str, int]:
+        """Counts of the cells whose durations contradict each other, or did so until they were adjusted."""
+        if len(self._durations) < 2:
+            return {}
+        return {"cells_with_crossing_durations": self._crossing, "cells_adjusted": self._adjusted}
+
+    def summary(self) -> list[str]:
+        lines = []
+        labels = [f"{format_duration(minutes)}: " for minutes in self._durations] or [""]
+        for label, statuses, codes in zip(labels, self._counts["status"], self._counts["distribution"], strict=True):
+            lines.append(f"{label}{statuses[OK]:,} of {statuses.sum():,} cells fitted")
+            reasons = [f"{count:,} {reason}" for reason, count in zip(REASONS.values(), statuses, strict=True) if count]
+            if statuses[OK] < statuses.sum():
+                lines.append(f"  without a result: {', '.join(reasons[bool(statuses[OK]) :])}")
+            shares = [f"{name} {n / statuses[OK]:.1%}" for name, n in zip(NAMES[1:], codes[1:], strict=True) if n]
+            if shares:
+                lines.append(f"  distributions: {', '.join(shares)}")
+        if self._crossing:
+            lines.append(f"In {self._crossing:,} cells a longer duration has a smaller depth or a larger intensity.")
+        if self._adjusted:
+            lines.append(f"In {self._adjusted:,} cells the curves were adjusted so that the durations agree.")
+        return lines
+
+
+def crossing_cells(levels: np.ndarray, durations: tuple[int, ...]) -> np.ndarray:
+    """Where depths (duration, return period, ...) fall with the duration, or intensities rise."""
+    minutes = np.reshape(durations, (-1,) + (1,) * (levels.ndim - 1))
+    falls = levels[1:] < np.fmax.accumulate(levels)[:-1]
+    intensities = levels / minutes
+    rises = intensities[1:] > np.fmin.accumulate(intensities)[:-1]
+    return (falls | rises).any(axis=(0, 1))

@@ -1,0 +1,187 @@
+"""Cuts a grid into tiles with halos, and turns a function of one tile into dask tasks."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.delayed import Delayed, delayed
+from dask.highlevelgraph import HighLevelGraph
+
+from hydrogrid.engine import Engine
+from hydrogrid.errors import InputError
+from hydrogrid.grid.geometry import Grid
+
+AUTOMATIC_SIDE = 160
+
+# A tile's values for each variable, with rows and columns last. A variable that is left out is missing there.
+TileResult = dict[str, Any]
+
+
+class Tile(NamedTuple):
+    rows: slice
+    columns: slice
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
+
+
+def cut_tiles(shape: tuple[int, int], side: int | None = None) -> list[Tile]:
+    """Tiles in raster order: `side` cells square, or by default of even sizes."""
+    if side is not None and side < 1:
+        raise InputError(f"--chunks must be at least 1, not {side}.")
+    steps = [side or math.ceil(size / math.ceil(size / AUTOMATIC_SIDE)) for size in shape]
+    rows, columns = (
+        [slice(start, min(start + step, size)) for start in range(0, size, step)]
+        for size, step in zip(shape, steps, strict=True)
+    )
+    return [Tile(row, column) for row in rows for column in columns]
+
+
+def windows(values: xr.Variable, tiles: Sequence[Tile], halo: int = 0) -> list[Delayed]:
+    """Each tile's part of a float array whose last two axes are the grid, with a halo that is NaN off the grid."""
+    array = values.data if values.chunks else da.from_array(values.values, chunks=-1, name=False)
+    blocks = array.to_delayed()
+    edges = [np.cumsum([0, *sizes]) for sizes in array.chunks]
+    result = []
+    for tile in tiles:
+        spans = [(0, size) for size in array.shape[:-2]] + [(part.start - halo, part.stop + halo) for part in tile]
+        overlaps = [list(_overlaps(span, edge)) for span, edge in zip(spans, edges, strict=True)]
+        placements, pieces = [], []
+        for choice in np.ndindex(*map(len, overlaps)):
+            index, source, target = zip(*(axis[i] for axis, i in zip(overlaps, choice, strict=True)), strict=True)
+            placements.append((source, target))
+            pieces.append(blocks[index])
+        result.append(
+            delayed(_Assembly(tuple(stop - start for start, stop in spans), array.dtype, placements).of)(*pieces)
+        )
+    return result
+
+
+def _overlaps(span: tuple[int, int], edges: np.ndarray) -> Iterator[tuple[int, slice, slice]]:
+    """The blocks along one axis that a span touches: their number, the part of them, and where that goes."""
+    start, stop = span
+    for block in np.flatnonzero((edges[1:] > start) & (edges[:-1] < stop)):
+        edge = int(edges[block])
+        first, last = max(start, edge), min(stop, int(edges[block + 1]))
+        yield int(block), slice(first - edge, last - edge), slice(first - start, last - start)
+
+
+@dataclass(frozen=True)
+class _Assembly:
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    placements: list[tuple[tuple[slice, ...], tuple[slice, ...]]]
+
+    def of(self, *pieces: np.ndarray) -> np.ndarray:
+        window = np.full(self.shape, np.nan, self.dtype)
+        for piece, (source, target) in zip(pieces, self.placements, strict=True):
+            window[target] = piece[source]
+        return window
+
+
+@dataclass(frozen=True)
+class _NorthUp:
+    """Calls a tile's function with north up and west left, so that no bit depends on how the file's axes run."""
+
+    function: Callable[..., TileResult]
+    tile: Tile
+    flips: tuple[slice, slice]
+
+    def call(self, window: np.ndarray, *shared: Any) -> TileResult:
+        flip = (..., *self.flips)
+        result = self.function(window[flip], self.tile, *shared)
+        return {name: value[flip] if isinstance(value, np.ndarray) else value for name, value in result.items()}
+
+
+def map_tiles(
+    function: Callable[..., TileResult],
+    values: xr.Variable,
+    grid: Grid,
+    tiles: Sequence[Tile],
+    halo: int,
+    *shared: Delayed,
+) -> list[Delayed]:
+    """A task for each tile that calls function(window, tile, *shared).
+
+    The function must be picklable. Its window, its tile and the arrays that it returns all have north up and west left.
+    """
+    forward = grid.rows_run_south, grid.columns_run_east
+    flips = slice(None, None, 1 if forward[0] else -1), slice(None, None, 1 if forward[1] else -1)
+    tasks = []
+    for tile, window in zip(tiles, windows(values, tiles, halo), strict=True):
+        parts = zip(tile, grid.shape, forward, strict=True)
+        upright = Tile(*(part if same else slice(size - part.stop, size - part.start) for part, size, same in parts))
+        tasks.append(delayed(_NorthUp(function, upright, flips).call)(window, *shared))
+    return tasks
+
+
+def without_halo(window: np.ndarray, halo: int) -> np.ndarray:
+    return window[..., halo : window.shape[-2] - halo, halo : window.shape[-1] - halo]
+
+
+@dataclass(frozen=True, eq=False)
+class TiledDataset:
+    """A dataset that is yet to be computed, one task for each tile. It is written tile by tile, or made lazy."""
+
+    template: xr.Dataset  # whole, but each tiled variable is one broadcast blank value
+    names: tuple[str, ...]  # the tiled variables
+    tiles: Sequence[Tile]
+    tasks: Sequence[Delayed]
+
+    def blank(self, name: str) -> Any:
+        """What a variable holds where a tile leaves it out."""
+        variable = self.template.variables[name]
+        return variable.data[(0,) * variable.ndim]
+
+    def computed(self, engine: Engine, watch: Callable[[TileResult], None] | None = None) -> xr.Dataset:
+        """The dataset, in memory. `watch` sees each tile's result."""
+        arrays = {name: np.array(self.template.variables[name].data, order="C") for name in self.names}
+
+        def place(number: int, result: TileResult) -> None:
+            for name in arrays.keys() & result.keys():
+                target = arrays[name][(..., *self.tiles[number])]
+                target[...] = result[name].reshape(target.shape)
+            if watch:
+                watch(result)
+
+        engine.run(self.tasks, place)
+        return self.template.assign({name: self.template.variables[name].copy(data=arrays[name]) for name in arrays})
+
+    def lazy(self) -> xr.Dataset:
+        """The dataset, backed by dask arrays."""
+        heights = tuple(tile.shape[0] for tile in self.tiles if tile.columns.start == 0)
+        widths = tuple(tile.shape[1] for tile in self.tiles if tile.rows.start == 0)
+        computed = HighLevelGraph.merge(*(task.dask for task in self.tasks)).to_dict()
+        base = f"tiles-{self.tasks[0].key}"
+        dataset = self.template.copy()
+        for name in self.names:
+            variable, label = self.template.variables[name], f"{name}-{self.tasks[0].key}"
+            leading = variable.shape[:-2]
+            layer = {
+                (label, *[0] * len(leading), *divmod(number, len(widths))): (
+                    _Pick(name, (*leading, *tile.shape), self.blank(name)),
+                    task.key,
+                )
+                for number, (tile, task) in enumerate(zip(self.tiles, self.tasks, strict=True))
+            }
+            graph = HighLevelGraph({base: computed, label: layer}, {base: set(), label: {base}})
+            chunks = (*((size,) for size in leading), heights, widths)
+            dataset[name] = variable.copy(data=da.Array(graph, label, chunks, meta=np.empty((), variable.dtype)))
+        return dataset
+
+
+@dataclass(frozen=True)
+class _Pick:
+    name: str
+    shape: tuple[int, ...]
+    blank: Any
+
+    def __call__(self, result: TileResult) -> np.ndarray:
+        if self.name not in result:
+            return np.full(self.shape, self.blank)
+        return np.asarray(result[self.name], self.blank.dtype).reshape(self.shape)

@@ -1,0 +1,127 @@
+"""Writes compressed NetCDF-4, tile by tile, so that no result is ever held whole."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hydrogrid.engine import Engine
+from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult
+from hydrogrid.io.atomic import replacing, write_failure
+from hydrogrid.io.hdf5 import library_lock, open_handle
+
+CHUNK_SIDE = 256
+
+
+class Writer:
+    """A file that is being written. Its methods are safe to call from any thread."""
+
+    def __init__(self, handle: Any, target: Path) -> None:
+        self._handle, self._target = handle, target
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with library_lock():
+                yield
+        except RuntimeError as error:
+            raise write_failure(self._target, str(error)) from error
+
+    def define(
+        self, dataset: xr.Dataset, later: tuple[str, ...] = (), tile_shape: tuple[int, int] | None = None
+    ) -> None:
+        """Create the dataset's variables, and write all but those named in `later`."""
+        values = {name: variable.values for name, variable in dataset.variables.items() if name not in later}
+        with self._writing():
+            for dim, size in dataset.sizes.items():
+                self._handle.createDimension(dim, size)
+            for name in dataset.variables:
+                stored = self._create(dataset, str(name), tile_shape or (CHUNK_SIDE, CHUNK_SIDE))
+                if name in values:
+                    stored[...] = values[name].astype(object) if stored.dtype is str else values[name]
+        self.set_attributes(dataset.attrs)
+
+    def _create(self, dataset: xr.Dataset, name: str, tile_shape: tuple[int, int]) -> Any:
+        variable = dataset.variables[name]
+        is_bounds = any(other.attrs.get("bounds") == name for other in dataset.coords.values())
+        is_field = name in dataset.data_vars and variable.ndim > 0 and not is_bounds
+        options: dict[str, Any] = {"fill_value": np.nan if is_field and variable.dtype.kind == "f" else False}
+        if variable.ndim >= 2 and variable.dtype.kind in "iuf":
+            options |= {"compression": "zlib", "complevel": 1, "shuffle": True}
+            if not is_bounds:
+                chunks = [*[1] * (variable.ndim - 2), *map(min, tile_shape, variable.shape[-2:])]
+                # With next to no cache, a chunk is compressed when its tile arrives, and not all at the end.
+                options |= {"chunksizes": chunks, "chunk_cache": 1}
+        dtype = str if variable.dtype.kind in "UOT" else variable.dtype
+        stored = self._handle.createVariable(name, dtype, variable.dims, **options)
+        stored.set_auto_maskandscale(False)
+        attributes = dict(variable.attrs)
+        auxiliary = [str(label) for label in dataset[name].coords if label not in dataset.dims]
+        if is_field and auxiliary:
+            attributes["coordinates"] = " ".join(auxiliary)
+        stored.setncatts(_storable(attributes))
+        return stored
+
+    def put(self, name: str, region: Any, values: np.ndarray) -> None:
+        with self._writing():
+            self._handle.variables[name][region] = values
+
+    def set_attributes(self, attributes: Mapping[Any, Any]) -> None:
+        with self._writing():
+            self._handle.setncatts(_storable(attributes))
+
+    def close(self) -> None:
+        with self._writing():
+            self._handle.close()
+
+    def put_tiles(self, plan: TiledDataset, engine: Engine, watch: Callable[[TileResult], None] | None = None) -> None:
+        """Define a tiled dataset, then compute and write its tiles. `watch` sees each one's result."""
+        self.define(plan.template, plan.names, plan.tiles[0].shape)
+
+        def store(number: int, result: TileResult) -> None:
+            for name in plan.names:
+                self._put_tile(plan, name, plan.tiles[number], result.get(name))
+            if watch:
+                watch(result)
+
+        engine.run(plan.tasks, store)
+
+    def _put_tile(self, plan: TiledDataset, name: str, tile: Tile, values: np.ndarray | None) -> None:
+        variable = plan.template.variables[name]
+        shape = (*variable.shape[:-2], *tile.shape)
+        if values is not None:
+            self.put(name, (..., *tile), values.reshape(shape))
+        elif variable.dtype.kind != "f":  # floats are NaN where nothing is written
+            self.put(name, (..., *tile), np.full(shape, plan.blank(name)))
+
+
+def _storable(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """Text as UTF-8 bytes, which become the plain character attributes that every tool reads."""
+    return {
+        name: value.encode(errors="surrogateescape") if isinstance(value, str) else value
+        for name, value in attributes.items()
+    }
+
+
+@contextmanager
+def writing_netcdf(target: Path) -> Iterator[Writer]:
+    """A new file, which replaces `target` only if the block ends well."""
+    with replacing(target) as part:
+        with library_lock():
+            writer = Writer(open_handle(part, "w"), target)
+        try:
+            yield writer
+        except BaseException:
+            with suppress(Exception):
+                writer.close()
+            raise
+        writer.close()
+
+
+def write_netcdf(dataset: xr.Dataset, target: Path) -> None:
+    """Write a dataset that fits in memory."""
+    with writing_netcdf(target) as writer:
+        writer.define(dataset)

@@ -1,0 +1,1 @@
+"""Tables, maps, plots and the HTML page."""

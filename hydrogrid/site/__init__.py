@@ -1,0 +1,1 @@
+"""Analyses of one site: arrays in, small records out."""

@@ -1,0 +1,51 @@
+"""The random samples behind the simulation. All regions share them, whatever tile they lie in."""
+
+import numpy as np
+
+from hydrogrid.stats.kernel import Array, Floats, kernel, vector_kernel
+from hydrogrid.stats.lattice import kappa_lattice, nearest_point
+from hydrogrid.stats.lmoments import lmoment_weights
+
+
+def sorted_samples(length: int, count: int, *seed: int) -> Array:
+    """Sorted uniform samples (rank, sample), as points of the lattice's tables.
+
+    The i-th smallest of n is the product of v_j^(1/j) for j from i to n, with independent uniform v. Shared draws share
+    their error across the map, so the v come from a Latin hypercube, which makes that error several times smaller.
+    """
+    rng = np.random.default_rng([*seed, length])
+    points = np.empty((length, count), np.uint16)
+    log_probability = np.zeros(count)
+    for rank in range(length, 0, -1):
+        log_probability += np.log((rng.permutation(count) + rng.uniform(1e-6, 1 - 1e-6, count)) / count) / rank
+        points[rank - 1] = nearest_point(np.exp(log_probability))
+    return points
+
+
+def basis_lmoments(points: Array, orders: int) -> Array:
+    """The samples' first L-moments for each basis function, as float32 (order, term, sample)."""
+    basis = kappa_lattice().basis
+    result = np.empty((orders, len(basis), points.shape[1]), np.float32)
+    _project(points, basis, lmoment_weights(len(points))[:orders], result)
+    return result
+
+
+@vector_kernel
+def weigh_samples(points: Array, quantiles: Floats, weights: Floats, result: Floats) -> None:
+    """One L-moment of every sample, drawn from the tabulated quantile function."""
+    for sample in range(len(result)):
+        result[sample] = 0.0
+    for rank in range(len(points)):
+        weight, ranked = weights[rank], points[rank]
+        for sample in range(len(result)):
+            result[sample] += weight * quantiles[ranked[sample]]
+
+
+@kernel
+def _project(points: Array, basis: Floats, weights: Floats, result: Array) -> None:
+    moment = np.empty(points.shape[1])
+    for order in range(len(weights)):
+        for term in range(len(basis)):
+            weigh_samples(points, basis[term], weights[order], moment)
+            for sample in range(len(moment)):
+                result[order, term, sample] = moment[sample]

@@ -1,0 +1,32 @@
+"""The compile options of every kernel."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from hydrogrid.stats.compile_cache import KernelCache
+
+Array = NDArray[Any]
+Floats = NDArray[np.float64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher._cache = KernelCache(function)
+    return dispatcher
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache. The GIL is released, and division by zero gives NaN or infinity."""
+    return _compiled(function, fastmath=False)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered and fused, so that its loops vectorize. NaN still works."""
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz"})
