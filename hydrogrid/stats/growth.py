@@ -1,4 +1,7 @@
-"""Growth curves (mean 1) for many cells at once, as they are stored: a code and five float32 parameters."""
+"""Growth curves (mean 1) for many cells at once, as they are stored: a code and five float32 parameters.
+
+Curves are (5, cell), or with lower ranks (rank, 5, cell). A cell's ranks share one distribution.
+"""
 
 import math
 from collections.abc import Sequence
@@ -20,11 +23,39 @@ def fit_curves(codes: Array, ratios: Floats) -> tuple[Array, Array]:
 
 
 def growth_factors(codes: Array, curves: Array, return_periods: Sequence[float]) -> Floats:
-    """The curves at F = 1 - 1/T, as (return period, cell)."""
+    """The curves at F = 1 - 1/T, as (return period, cell).
+
+    With lower ranks it is the growth at which the ranks' chances of exceedance add up to 1/T.
+    """
+    codes, ranked = _as_stored(codes, curves)
     factors = np.empty((len(return_periods), len(codes)))
-    probabilities = 1 - 1 / np.asarray(return_periods, np.float64)
-    _quantiles(np.ascontiguousarray(codes, np.int8), np.ascontiguousarray(curves, np.float32), probabilities, factors)
+    chances = 1 / np.asarray(return_periods, np.float64)
+    _quantiles(codes, ranked[0], 1 - chances, factors)
+    if len(ranked) > 1:
+        _add_lower_ranks(codes, ranked, chances, factors)
     return factors
+
+
+def return_periods(codes: Array, curves: Array, growth: Array) -> Floats:
+    """The inverse of `growth_factors` [years], in the shape of `growth`: (cell) or (any, cell).
+
+    It is infinite above a bounded curve's end, and NaN without a curve or a growth. With lower ranks it may be below 1.
+    """
+    codes, ranked = _as_stored(codes, curves)
+    rows = np.ascontiguousarray(np.atleast_2d(growth), np.float64)
+    if rows.shape[1:] != codes.shape:
+        raise ValueError(f"growth of shape {np.shape(growth)} does not match {len(codes)} cells")
+    periods = np.empty(rows.shape)
+    _periods(codes, ranked, rows, periods)
+    return periods.reshape(np.shape(growth))
+
+
+def _as_stored(codes: Array, curves: Array) -> tuple[Array, Array]:
+    """Codes, and curves as (rank, 5, cell)."""
+    ranked = np.ascontiguousarray(curves if np.ndim(curves) == 3 else curves[None], np.float32)
+    if ranked.shape[1:] != (5, len(codes)):
+        raise ValueError(f"curves of shape {np.shape(curves)} do not match {len(codes)} cells")
+    return np.ascontiguousarray(codes, np.int8), ranked
 
 
 @kernel
@@ -56,3 +87,54 @@ def _quantiles(codes: Array, curves: Array, probabilities: Floats, factors: Floa
         curve = stored_curve(curves, cell)
         for period in range(len(probabilities)):
             factors[period, cell] = table.quantile(np.int64(codes[cell]), probabilities[period], curve)
+
+
+@kernel
+def _periods(codes: Array, ranked: Array, growth: Floats, periods: Floats) -> None:
+    for cell in range(len(codes)):
+        for row in range(len(growth)):
+            periods[row, cell] = 1 / yearly_exceedances(np.int64(codes[cell]), growth[row, cell], ranked, cell)
+
+
+@kernel
+def yearly_exceedances(code: int, x: float, ranked: Array, cell: int) -> float:
+    """The sum over the ranks of the chance that x is exceeded."""
+    if math.isnan(x):
+        return math.nan
+    count = 0.0
+    for rank in range(len(ranked)):
+        count += 1 - table.cdf(code, x, stored_curve(ranked[rank], cell))
+    return count
+
+
+@kernel
+def level_of_ranks(code: int, chance: float, first: float, ranked: Array, cell: int) -> float:
+    """Where `yearly_exceedances` is `chance`, by false position (Illinois) upwards from the first rank's own level."""
+    low = high = first
+    for rank in range(len(ranked)):
+        high = max(high, table.quantile(code, 1 - chance / len(ranked), stored_curve(ranked[rank], cell)))
+    at_low = math.log(yearly_exceedances(code, low, ranked, cell) / chance)
+    at_high = math.log(yearly_exceedances(code, high, ranked, cell) / chance)
+    if math.isnan(at_low):
+        return math.nan
+    if at_low <= 0 or at_high >= 0:
+        return low if at_low <= 0 else high
+    x, side = low, 0
+    for _ in range(200):
+        x = low + (high - low) * (at_low / (at_low - at_high) if at_high > -math.inf else 0.5)
+        error = math.log(yearly_exceedances(code, x, ranked, cell) / chance)
+        if abs(error) < 1e-10 or high - low < 1e-12 * abs(high):
+            break
+        if error > 0:
+            low, at_low, at_high, side = x, error, at_high / 2 if side > 0 else at_high, 1
+        else:
+            high, at_high, at_low, side = x, error, at_low / 2 if side < 0 else at_low, -1
+    return x
+
+
+@kernel
+def _add_lower_ranks(codes: Array, ranked: Array, chances: Floats, factors: Floats) -> None:
+    for cell in range(len(codes)):
+        code = np.int64(codes[cell])
+        for period in range(len(chances)):
+            factors[period, cell] = level_of_ranks(code, chances[period], factors[period, cell], ranked, cell)

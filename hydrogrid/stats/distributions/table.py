@@ -1,10 +1,14 @@
-"""The one table of distributions: each of the four functions, by a distribution's code."""
+"""The one table of distributions: each of the four functions, by a distribution's code.
+
+The regional method never chooses sqrtet, ln2 or ln3, so they have no `fit` or `kurtosis` here: `stats/estimators.py`
+fits them.
+"""
 
 import math
 
-from hydrogrid.stats.distributions import gev, gumbel, logistic, normal, pareto, pearson3, wakeby
+from hydrogrid.stats.distributions import gev, gumbel, logistic, lognormal, normal, pareto, pearson3, sqrtet, wakeby
 from hydrogrid.stats.distributions.curve import NO_CURVE, Curve, LMoments
-from hydrogrid.stats.distributions.names import GEV, GLO, GNO, GPA, GUM, PE3, WAK
+from hydrogrid.stats.distributions.names import GEV, GLO, GNO, GPA, GUM, LN2, LN3, PE3, SQRTET, WAK
 from hydrogrid.stats.kernel import kernel
 
 
@@ -43,6 +47,12 @@ def quantile(code: int, probability: float, curve: Curve) -> float:
         return pareto.quantile(probability, curve)
     if code == WAK:
         return wakeby.quantile(probability, curve)
+    if code == SQRTET:
+        return sqrtet.quantile(probability, curve)
+    if code == LN2:
+        return lognormal.quantile(probability, 0.0, curve[0], curve[1])
+    if code == LN3:
+        return lognormal.quantile(probability, curve[0], curve[1], curve[2])
     return math.nan
 
 
@@ -62,6 +72,12 @@ def cdf(code: int, x: float, curve: Curve) -> float:
         return pareto.cdf(x, curve)
     if code == WAK:
         return wakeby.cdf(x, curve)
+    if code == SQRTET:
+        return sqrtet.cdf(x, curve)
+    if code == LN2:
+        return lognormal.cdf(x, 0.0, curve[0], curve[1])
+    if code == LN3:
+        return lognormal.cdf(x, curve[0], curve[1], curve[2])
     return math.nan
 
 
