@@ -87,6 +87,12 @@ def find_grid(dataset: xr.Dataset, name: str, other_dims: tuple[str, ...] = ()) 
     return Grid(y, x, shape, variables, mapping, northward <= 0, eastward >= 0)
 
 
+def geographic_grid(latitudes: np.ndarray, longitudes: np.ndarray) -> Grid:
+    """The grid on `lat` and `lon` with these cell centres [degrees]."""
+    cells = np.broadcast_to(np.float32(0), (len(latitudes), len(longitudes)))
+    return find_grid(xr.Dataset({"cells": (("lat", "lon"), cells)}, {"lat": latitudes, "lon": longitudes}), "cells")
+
+
 def _horizontal_dims(dataset: xr.Dataset, variable: xr.DataArray, other_dims: tuple[str, ...]) -> tuple[str, str]:
     free = [str(dim) for dim in variable.dims if dim not in other_dims]
     axes = {dim: axis_of(dataset, dim) for dim in free}

@@ -1,15 +1,106 @@
 """Units of rainfall."""
 
+import re
+import unicodedata
+from typing import NamedTuple
+
 from hydrogrid.errors import InputError
+from hydrogrid.notation import MINUTES_IN, format_duration
 
 DEPTH = "mm"
 RATE = "mm h-1"
 
+_MILLIMETRES_IN = {
+    **dict.fromkeys(("mm", "millimeter", "millimetre", "ミリ", "ミリメートル"), 1.0),
+    **dict.fromkeys(("kgm-2", "kg/m2", "lm-2", "l/m2"), 1.0),
+    **dict.fromkeys(("cm", "centimeter", "centimetre"), 10.0),
+    **dict.fromkeys(("m", "meter", "metre"), 1000.0),
+    **dict.fromkeys(("in", "inch", "inche", '"'), 25.4),
+}
+_MINUTES_IN = {
+    **{name: float(minutes) for name, minutes in MINUTES_IN.items() if name not in ("", "m")},
+    **dict.fromkeys(("s", "sec", "second", "秒"), 1 / 60),
+    "時": 60.0,
+}
+_SPELLING = re.compile(
+    rf"(?P<scale>1/10+|0\.0*1)?(?P<length>{'|'.join(_MILLIMETRES_IN)})s??"
+    rf"(?:(?P<per>/)?(?P<count>\d+(?:\.\d+)?)?(?P<time>{'|'.join(_MINUTES_IN)})(?(per)|-1))?"
+)
+
+
+class _Units(NamedTuple):
+    size: float  # in mm, or for a rate in mm h-1
+    is_rate: bool
+    minutes: int | None = None  # of a depth in a stated time, such as mm/3h
+
 
 def conversion(units: str | None, minutes: int | None) -> tuple[float, str]:
-    """The factor that turns values into DEPTH, or into RATE where they are a rate of unknown duration."""
-    if units in (None, DEPTH):
-        return 1.0, DEPTH
-    if units == RATE:
-        return (minutes / 60, DEPTH) if minutes else (1.0, RATE)
-    raise InputError(f"the units '{units}' are not those of rainfall. Give the right ones with --units.")
+    """The factor that turns values into DEPTH, or into RATE where they are a rate of unknown duration.
+
+    Parameters
+    ----------
+    units
+        Such as 'mm', 'in', 'kg m-2 s-1' or 'mm/3h'. None is mm.
+    minutes
+        The time that each value covers, if it is known.
+    """
+    size, is_rate, stated = _parse(units)
+    if stated and minutes and stated != minutes:
+        raise InputError(
+            f"the units '{units}' are a depth in {format_duration(stated)}, but each value covers "
+            f"{format_duration(minutes)}. Give the right ones with --units."
+        )
+    if not is_rate:
+        return size, DEPTH
+    # Rounding makes mm/day over a day exactly 1.
+    return (float(f"{size * minutes / 60:.14g}"), DEPTH) if minutes else (size, RATE)
+
+
+def stated_minutes(units: str | None) -> int | None:
+    """The duration in units such as 'mm/3h', which are a depth in that time."""
+    return _parse(units).minutes
+
+
+def is_rainfall_units(units: str) -> bool:
+    """Whether this is one of the common spellings of a depth or a rate."""
+    return _common(units) is not None
+
+
+def _parse(units: str | None) -> _Units:
+    parsed = _Units(1.0, False) if units is None else _common(str(units)) or _uncommon(str(units))
+    if parsed is None:
+        raise InputError(f"the units '{units}' are not those of rainfall. Give the right ones with --units.")
+    return parsed
+
+
+def _common(units: str) -> _Units | None:
+    text = unicodedata.normalize("NFKC", units).lower().replace("−", "-").replace("毎", "/")
+    text = re.sub(r" of water( equivalent)?", "", re.sub(r"[ _]per[ _]", "/", text))
+    match = _SPELLING.fullmatch(re.sub(r"[\s*^·_()\[\]{}]|\.(?!\d)", "", text))
+    if not match:
+        return None
+    numerator, _, denominator = (match["scale"] or "1").partition("/")
+    size = _MILLIMETRES_IN[match["length"]] * float(numerator) / float(denominator or 1)
+    if not match["time"]:
+        return _Units(size, False)
+    if not match["count"]:
+        return _Units(size * 60 / _MINUTES_IN[match["time"]], True)
+    minutes = float(match["count"]) * _MINUTES_IN[match["time"]]
+    return _Units(size, False, round(minutes)) if minutes >= 1 and abs(minutes - round(minutes)) < 1e-6 else None
+
+
+def _uncommon(units: str) -> _Units | None:
+    if re.search(r"mon|year|yr|\ba-1|/a\b", units.lower()):  # no fixed time, and no rate that a maximum could have
+        return None
+    from cf_units import Unit, suppress_errors
+
+    try:
+        with suppress_errors():
+            unit = Unit(units)
+            for target, is_rate in (("mm", False), ("kg m-2", False), ("mm h-1", True), ("kg m-2 h-1", True)):
+                # UDUNITS also "converts" a unit into its reciprocal.
+                if (unit / Unit(target)).is_dimensionless():
+                    return _Units(float(unit.convert(1.0, target)), is_rate)
+    except ValueError:
+        pass
+    return None
