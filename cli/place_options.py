@@ -1,0 +1,9 @@
+"""--mesh and --at, for the commands that look at one place. `hydrogrid.grid.places.one_place` reads their values."""
+
+import click
+
+from .options import together
+
+mesh = click.option("--mesh", metavar="CODE", help="A place by its 8-digit Japanese mesh code, such as 53394630.")
+at = click.option("--at", metavar="LAT,LON", help="A place by its latitude and longitude, such as 35.68,139.77.")
+place = together(mesh, at)

@@ -1,0 +1,98 @@
+"""The checked form of a stored fit, of any method. Every question about a fit starts from it."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrogrid.errors import InputError
+from hydrogrid.grid.stored import WHOLE, StoredGrid, Window
+from hydrogrid.grid.units import DEPTH
+from hydrogrid.notation import parse_years
+from hydrogrid.stats.status import REASONS
+
+CURVE_FIELDS = ("distribution", "parameters", "index_rainfall")
+_REQUIRED = ("return_level", "return_period", "status", "n_years", "record", "record_year", *CURVE_FIELDS)
+
+
+class Curves(NamedTuple):
+    """The frequency curves of some cells. They load the kernels only when they are evaluated."""
+
+    codes: np.ndarray  # (cell)
+    parameters: np.ndarray  # (5, cell), or (rank, 5, cell)
+    index_rainfall: np.ndarray  # (cell)
+
+    @classmethod
+    def among(cls, values: Mapping[str, np.ndarray], duration: int) -> "Curves":
+        """One duration's curves, from what `Levels.at` gave for CURVE_FIELDS."""
+        return cls(*(values[name][duration] for name in CURVE_FIELDS))
+
+    def levels(self, return_periods: Sequence[float]) -> np.ndarray:
+        """Return levels, as (return period, cell)."""
+        from hydrogrid.stats.growth import growth_factors
+
+        return self.index_rainfall * growth_factors(self.codes, self.parameters, return_periods)
+
+    def return_periods(self, rain: np.ndarray) -> np.ndarray:
+        """The return period [years] of each cell's rain: infinite above a bounded curve's end."""
+        from hydrogrid.stats.growth import return_periods
+
+        return return_periods(self.codes, self.parameters, np.asarray(rain, float) / self.index_rainfall)
+
+
+class Levels(StoredGrid):
+    """What `fit` made. `Levels.of(dataset)` checks a Dataset, and `io.levels.read_levels` a file."""
+
+    def _check(self) -> None:
+        super()._check()
+        missing = [name for name in _REQUIRED if name not in self]
+        if missing:
+            raise InputError(f"this is not a fit: it has no '{missing[0]}'. Give the output of `hydrogrid fit`.")
+        for name, dim in (("return_level", "return_period"), ("parameters", "parameter")):
+            if dim not in self.headers[name].dims:
+                raise InputError(f"'{name}' has lost its dimension '{dim}'. Give the whole fit.")
+
+    @cached_property
+    def return_periods(self) -> tuple[float, ...]:
+        return tuple(float(period) for period in self.values("return_period"))
+
+    @property
+    def units(self) -> str:
+        """units.DEPTH or units.RATE."""
+        return str(self.headers["return_level"].attributes.get("units", DEPTH))
+
+    @property
+    def method(self) -> str:
+        return str(self.attributes.get("method", "local"))
+
+    @property
+    def quantity(self) -> str:
+        """What the maxima measure: rainfall, unless the fit names something else, such as the soil water index."""
+        return str(self.attributes.get("quantity", "rainfall"))
+
+    @property
+    def years(self) -> list[int]:
+        """The years that were fitted, where the fit says."""
+        return sorted(parse_years(self.attributes["years"])) if "years" in self.attributes else []
+
+    def curves(self, duration: int, window: Window = WHOLE) -> Curves:
+        """One duration's curves, with the cells in raster order."""
+        parts = (self.read(name, duration, window) for name in CURVE_FIELDS)
+        return Curves(*(part.reshape(*part.shape[:-2], -1) for part in parts))
+
+    def level(self, return_period: float, duration: int) -> np.ndarray:
+        """One map of return levels: as stored, or from the curves if the fit was not asked for that period."""
+        if return_period in self.return_periods:
+            return self.read("return_level", duration, return_period=self.return_periods.index(return_period))
+        return self.curves(duration).levels([return_period]).reshape(self.shape).astype(np.float32)
+
+    def main_period(self) -> float:
+        """The stored return period to show where there is room for only one: the nearest to 100 years."""
+        return min(self.return_periods, key=lambda period: abs(np.log(period / 100)))
+
+
+def reason_of(status: int) -> str:
+    """Why a cell has no result, in words."""
+    reasons = list(REASONS.values())
+    return reasons[status] if 0 <= status < len(reasons) else f"status {status}"
