@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
-import dask
+from dask import local, threaded
 from dask.delayed import Delayed, delayed
 
 from hydrogrid.cores import allowed_cores
@@ -23,7 +23,7 @@ class Engine(Protocol):
     workers: int
 
     def run(self, tasks: Sequence[Delayed], sink: Sink) -> None:
-        """Compute the tasks. Each one's number and result go to `sink`, in this process, one at a time, in any order."""
+        """Compute the tasks, and call sink(number, result) in this process: one at a time, in any order."""
 
 
 class LocalEngine:
@@ -47,12 +47,16 @@ class LocalEngine:
                     sink(number, result)
 
         deliveries = [delayed(deliver)(number, task) for number, task in enumerate(tasks)]
+        if not deliveries:
+            return
+        # Not dask.compute, which spends a fifth of a second looking for a cluster.
+        everything = delayed(tuple)(deliveries)
         if self.workers == 1:
-            dask.compute(*deliveries, scheduler="synchronous", optimize_graph=False)
+            local.get_sync(everything.dask, everything.key)
             return
         pool = ThreadPoolExecutor(self.workers)
         try:
-            dask.compute(*deliveries, scheduler="threads", pool=pool, optimize_graph=False)
+            threaded.get(everything.dask, everything.key, pool=pool)
         finally:
             # After an error or a signal the caller closes its file, so no running task may reach the sink.
             stopped.set()

@@ -68,7 +68,7 @@ class Patch:
 
 
 def curve_values(codes: np.ndarray, curves: np.ndarray, index: np.ndarray, settings: FitSettings) -> CellValues:
-    """A fit's result. The levels come from the curves as they are stored, so that all later commands agree with them."""
+    """A fit's result. The levels come from the curves as stored, so that all later commands agree with them."""
     index = np.where(codes == NONE, np.nan, index).astype(np.float32)
     return {
         "distribution": codes,
@@ -101,6 +101,8 @@ def tiled_fit(
     if any("rank" in entry.dims for entry in fields.values()):
         coordinates["rank"] = range(1, settings.ranks + 1)
     attributes = {**settings.attributes(), "years": format_years(maxima.years)}
+    if (quantity := getattr(maxima, "quantity", "rainfall")) != "rainfall":
+        attributes["quantity"] = quantity
     template = build_template("Rainfall return levels", maxima.grid, fields, coordinates, maxima.units, attributes)
 
     dtypes = {name: entry.dtype for name, entry in fields.items()}

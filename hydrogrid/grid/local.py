@@ -59,7 +59,7 @@ def regional_values(regions: Regions, averages: Averages, settings: FitSettings,
 
 
 def chosen_curves(z: np.ndarray, ratios: np.ndarray, distribution: str) -> tuple[np.ndarray, np.ndarray]:
-    """The regions' codes and growth curves: of the distribution that Z (candidate, region) chooses, or of the one named."""
+    """The regions' codes and growth curves, of the distribution named or of the one that Z chooses."""
     codes = choose_distribution(z.T) if distribution == "auto" else np.full(len(ratios), NAMES.index(distribution))
     return fit_curves(codes, ratios)
 

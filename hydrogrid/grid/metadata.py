@@ -81,7 +81,7 @@ def build_template(
     `coordinates` gives the values along the fields' extra dimensions. A sequence under 'duration' puts that dimension
     first on every field; one number there becomes a scalar coordinate.
     """
-    leading = ("duration",) if np.ndim(coordinates.get("duration")) else ()
+    leading = ("duration",) if np.ndim(coordinates.get("duration", 0)) else ()
     dataset = grid.variables.copy()
     used = {dim for entry in fields.values() for dim in entry.dims}
     for name, values in {**{dim: _FIXED_VALUES[dim] for dim in _FIXED_VALUES if dim in used}, **coordinates}.items():

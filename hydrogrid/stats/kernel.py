@@ -13,6 +13,8 @@ Array = NDArray[Any]
 Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_REORDERED = {"reassoc", "contract", "nsz"}
+
 
 def _compiled(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
@@ -29,4 +31,9 @@ def kernel(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered and fused, so that its loops vectorize. NaN still works."""
-    return _compiled(function, fastmath={"reassoc", "contract", "nsz"})
+    return _compiled(function, fastmath=_REORDERED)
+
+
+def hot_kernel(function: Function) -> Function:
+    """A vector kernel that is inlined and counts no references. Neither it nor what it calls may allocate."""
+    return _compiled(function, fastmath=_REORDERED, forceinline=True, _nrt=False)

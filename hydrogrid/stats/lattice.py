@@ -28,8 +28,8 @@ POINTS = 1024
 LOGIT_END = 13.0
 
 TERMS = 32
-TERM_GROUP = 4  # terms are added this many at a time
-TOLERANCE = 2e-3  # of a node's expansion, relative
+TERM_GROUP = 2  # terms are added this many at a time
+TOLERANCE = 4e-3  # of a node's expansion, relative
 
 
 class Lattice(NamedTuple):
@@ -59,6 +59,14 @@ def locate(ratios: Floats) -> Blend:
     return blend
 
 
+def expand(blend: Blend, l_cv: Floats) -> tuple[Array, Array]:
+    """Each region's growth curve, less 1, as float32 coefficients of the basis, and how many of them it needs."""
+    lattice = kappa_lattice()
+    coefficients = np.empty((len(l_cv), TERMS), np.float32)
+    _blend(*blend, lattice.coefficients, np.ascontiguousarray(l_cv), coefficients)
+    return coefficients, np.maximum.reduce([lattice.terms[corner] for corner in blend.nodes.T])
+
+
 @computed_once(1)
 def kappa_lattice() -> Lattice:
     probability = 1 / (1 + np.exp(-np.linspace(-LOGIT_END, LOGIT_END, POINTS)))
@@ -73,7 +81,9 @@ def kappa_lattice() -> Lattice:
     measure = (probability * (1 - probability)) ** 1.5
     basis, coefficients = np.zeros((TERMS, POINTS)), np.empty((len(quantiles), TERMS))
     errors = np.empty((len(quantiles), TERMS + 1))
-    _expand(quantiles.astype(np.float32), measure.astype(np.float32), priority, basis, coefficients, errors)
+    _principal_components(
+        quantiles.astype(np.float32), measure.astype(np.float32), priority, basis, coefficients, errors
+    )
     terms = (errors[:, :-1] > TOLERANCE**2 * errors[:, :1]).sum(axis=1)
     return Lattice(quantiles, basis, coefficients, -(-terms // TERM_GROUP) * TERM_GROUP)
 
@@ -109,6 +119,16 @@ def _locate(ratios: Floats, nodes: Array, weights: Floats) -> None:
 
 
 @kernel
+def _blend(nodes: Array, weights: Floats, of_nodes: Floats, l_cv: Floats, result: Array) -> None:
+    for region in range(len(nodes)):
+        a, b, c, d = nodes[region, 0], nodes[region, 1], nodes[region, 2], nodes[region, 3]
+        for term in range(TERMS):
+            left = weights[region, 0] * of_nodes[a, term] + weights[region, 1] * of_nodes[b, term]
+            right = weights[region, 2] * of_nodes[c, term] + weights[region, 3] * of_nodes[d, term]
+            result[region, term] = l_cv[region] * (left + right)
+
+
+@kernel
 def _tabulate(log_probability: Floats, quantiles: Floats) -> None:
     for column in range(COLUMNS):
         t3 = column * T3_STEP - T3_END
@@ -139,7 +159,7 @@ def _add_multiple(target: Array, factor: float, source: Array) -> None:
 
 
 @kernel
-def _expand(
+def _principal_components(
     residuals: Array, measure: Array, priority: Floats, basis: Floats, coefficients: Floats, errors: Floats
 ) -> None:
     """Weighted principal components, by power iteration. LAPACK's bits would depend on its threads."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from hydrogrid.stats.draws import basis_lmoments, sorted_samples
 from hydrogrid.stats.kernel import Array, Floats, kernel, vector_kernel
-from hydrogrid.stats.lattice import COLUMNS, ROWS, Blend, kappa_lattice, locate
+from hydrogrid.stats.lattice import COLUMNS, ROWS, TERMS, Blend, expand, kappa_lattice, locate
 from hydrogrid.stats.lmoments import lmoment_weights
 from hydrogrid.stats.once import computed_once
-from hydrogrid.stats.spread import simulate_v1, simulate_v2_v3
+from hydrogrid.stats.spread import aligned_zeros, simulate_v1, simulate_v2_v3
 
 MOST_KURTOSIS_SAMPLES = 2**17
 MOST_TABLE_SAMPLES = 2**18  # for one record length
@@ -49,19 +49,16 @@ class Simulation:
         if not (counts.sum(axis=1) > 1).any():
             return result
         blocks = np.minimum(counts.max(axis=0), min(self.blocks, MOST_TABLE_SAMPLES // self.size))
-        table = np.stack(
-            [
-                _sample_block(int(length), block, self.size, self.seed, 4 if all_spreads else 2)
-                for length, count in zip(lengths, blocks, strict=True)
-                for block in range(count)
-            ]
-        )
         first_block = np.concatenate([[0], np.cumsum(blocks)])
-        lattice = kappa_lattice()
-        arguments = table, first_block, lengths, counts, ratios, *blend, lattice.coefficients, lattice.terms, result
-        simulate_v1(*arguments)
+        orders = 4 if all_spreads else 2
+        table = aligned_zeros(first_block[-1], orders, TERMS, self.size)
+        for length, first, count in zip(lengths, first_block, blocks, strict=False):
+            for block in range(count):
+                table[first + block, ..., : self.size] = _sample_block(int(length), block, self.size, self.seed, orders)
+        regions = table, self.size, first_block, lengths, counts, *expand(blend, ratios[:, 0])
+        simulate_v1(*regions, ratios[:, 0].astype(np.float32), aligned_zeros(6, self.size), result)
         if all_spreads:
-            simulate_v2_v3(*arguments)
+            simulate_v2_v3(*regions, result)
         return result
 
     def _kurtosis(self, blend: Blend, lengths: Array, counts: Array) -> tuple[Floats, Floats]:
