@@ -1,18 +1,24 @@
 """The one checked form of annual maxima. Every reader ends in it, and every analysis starts from it."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError, suggestion
-from hydrogrid.grid.geometry import Grid, find_grid
-from hydrogrid.grid.units import conversion
+from hydrogrid.grid.geometry import Grid, find_grid, standard_name_of
+from hydrogrid.grid.units import conversion, is_rainfall_units, stated_minutes
+from hydrogrid.grid.years import read_years, year_coordinate
 from hydrogrid.limits import MAX_DURATIONS, MAX_YEARS, check_limit
-from hydrogrid.notation import format_years, parse_duration, parse_years
+from hydrogrid.notation import MINUTES_IN, format_duration, format_years, parse_duration, parse_years
 
 log = logging.getLogger(__name__)
+
+RAINFALL = "rainfall"
+QUANTITIES = (RAINFALL, "soil_water_index", "storm_total")
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_MINUTES_IN = {**MINUTES_IN, **dict.fromkeys(("s", "sec", "second", "seconds"), 1 / 60)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +31,8 @@ class Maxima:
     has_duration_axis: bool  # whether the input had one, and so the output gets one
     units: str  # units.DEPTH or units.RATE
     grid: Grid
+    quantity: str = RAINFALL  # one of QUANTITIES; the others have no duration
+    factors: tuple[float, ...] = ()  # what each duration's values were multiplied by, so that a warning can undo it
 
     @property
     def values(self) -> xr.Variable:
@@ -42,37 +50,73 @@ def as_maxima(
     """Check and arrange a grid of annual maxima, without reading its values."""
     if isinstance(data, Maxima):
         return data
+    if not isinstance(data, xr.Dataset | xr.DataArray):
+        raise InputError(f"annual maxima must be an xarray object, not {type(data).__name__}. See open_maxima.")
     dataset = data.to_dataset(name=data.name or "rainfall") if isinstance(data, xr.DataArray) else data
     name = pick_variable(dataset, variable)
-    year_dim, all_years = _years(dataset[name])
+    label = year_coordinate(dataset, name)
+    if label is None:
+        raise InputError(f"'{name}' has no year or time coordinate. Give a file of annual maxima.")
+    all_years = read_years(dataset, label)
+    year_dim = str((*dataset.variables[label].dims, "year")[0])
     grid = find_grid(dataset, name, (year_dim, "duration", "rank"))
-    durations = _durations(dataset[name], duration)
 
-    values = dataset[name].variable
-    has_duration_axis = "duration" in values.dims
-    order = ("duration", "rank", year_dim, *grid.dims)
-    values = values.isel({dim: 0 for dim in values.dims if dim not in order})
-    values = values.set_dims({dim: values.sizes.get(dim, 1) for dim in order})
+    source = dataset.variables[name]
+    values = arranged(source, name, ("duration", "rank", year_dim, *grid.dims))
     values = xr.Variable(("duration", "rank", "year", *grid.dims), values.data)
-    taken = _take_years(all_years, years)
-    if not np.array_equal(taken, np.arange(len(all_years))):
-        values = values.isel(year=taken)
-    if list(durations) != sorted(durations):
-        values, durations = values.isel(duration=np.argsort(durations)), tuple(sorted(durations))
-
-    stated = units or dataset[name].attrs.get("units")
+    if "rank" in source.dims and "rank" in dataset.coords:
+        values = _taken(values, "rank", np.argsort(dataset["rank"].values))
+    stated = units or str(source.attrs.get("units", "")).strip() or None
     if not stated:
         log.warning("'%s' has no units, so mm is assumed. --units gives others.", name)
-    factors, new_units = zip(*(conversion(stated or None, minutes) for minutes in durations or [None]), strict=True)
+    durations, positions = _choose_durations(read_durations(dataset, name), duration, stated)
+    values = _taken(values, "duration", positions)
+
+    factors, new_units = zip(*(conversion(stated, minutes) for minutes in durations or [None]), strict=True)
     if set(factors) != {1}:
         values = values * xr.Variable("duration", list(factors))
-    return Maxima(
-        values.astype(np.float32, copy=False), all_years[taken], durations, has_duration_axis, new_units[0], grid
+    quantity = str(source.attrs.get("quantity"))
+    maxima = Maxima(
+        values.astype(np.float32, copy=False),
+        all_years,
+        durations,
+        "duration" in source.dims,
+        new_units[0],
+        grid,
+        quantity if quantity in QUANTITIES else RAINFALL,
+        factors,
     )
+    return with_years(maxima, years)
+
+
+def as_dataset(maxima: Maxima) -> xr.Dataset:
+    """The checked form as a plain dataset, which `as_maxima` takes back unchanged."""
+    values = maxima.ranked if maxima.has_duration_axis else maxima.ranked.isel(duration=0)
+    dataset = maxima.grid.variables.assign_coords(year=maxima.years)
+    if maxima.durations:
+        axis = ("duration", list(maxima.durations)) if maxima.has_duration_axis else ((), maxima.durations[0])
+        dataset.coords["duration"] = (*axis, {"units": "min"})
+    if values.sizes["rank"] > 1:
+        dataset.coords["rank"] = np.arange(1, values.sizes["rank"] + 1)
+    else:
+        values = values.isel(rank=0)
+    attributes = {"units": maxima.units, "quantity": maxima.quantity, "grid_mapping": maxima.grid.mapping}
+    return dataset.assign(annual_maximum=(values.dims, values.data, {k: v for k, v in attributes.items() if v}))
+
+
+def with_years(maxima: Maxima, wanted: object) -> Maxima:
+    """The wanted years, or all for None, in rising order."""
+    order = np.argsort(maxima.years)
+    if wanted is not None:
+        order = order[np.isin(maxima.years[order], list(parse_years(wanted)))]
+        if not len(order):
+            raise InputError(f"--years picks none of the years that there are: {format_years(maxima.years)}.")
+    check_limit(len(order), MAX_YEARS, "years", "Pick fewer with --years.")
+    return replace(maxima, ranked=_taken(maxima.ranked, "year", order), years=maxima.years[order])
 
 
 def pick_variable(dataset: xr.Dataset, variable: str | None, least_dims: int = 3) -> str:
-    """The variable named, or the only one that can be meant."""
+    """The variable named, or the only one that can be meant. A file with no grid of `least_dims` may offer one of 2."""
     names = [str(name) for name in dataset.data_vars]
     if variable is not None:
         if variable not in names:
@@ -80,41 +124,76 @@ def pick_variable(dataset: xr.Dataset, variable: str | None, least_dims: int = 3
         return variable
     if "annual_maximum" in names:
         return "annual_maximum"
-    bounds = {other.attrs.get("bounds") for other in dataset.variables.values()}
-    grids = [name for name in names if dataset[name].ndim >= least_dims and name not in bounds]
+    grids = [name for name in names if _is_field(dataset, name)]
+    grids = [name for name in grids if dataset.variables[name].ndim >= least_dims] or grids
+    if len(grids) > 1:  # such as the maxima and the day on which they fell
+        units = {name: str(dataset.variables[name].attrs.get("units", "")) for name in grids}
+        possible = [name for name in grids if not units[name] or is_rainfall_units(units[name])]
+        grids = possible if len(possible) == 1 and units[possible[0]] else grids
     if len(grids) == 1:
         return grids[0]
     if not grids:
-        raise InputError(
-            "no variable is a grid with years. Give a file of annual maxima, with dimensions (year, y, x)."
-        )
+        raise InputError("no variable is a grid. Give a file of values with two horizontal dimensions.")
     raise InputError(f"several variables could be meant: {', '.join(grids)}. Pick one with --variable.")
 
 
-def _years(variable: xr.DataArray) -> tuple[str, np.ndarray]:
-    dim = next((str(dim) for dim in variable.dims if str(dim).lower() in ("year", "time")), None)
-    if dim is None or dim not in variable.coords:
-        raise InputError(f"'{variable.name}' has no year or time coordinate. Give a file of annual maxima.")
-    years = variable[dim].values if variable[dim].dtype.kind in "iuf" else variable[dim].dt.year.values
-    if len(set(years)) < len(years):
-        raise InputError("there are several steps in a year. Make annual maxima first, with `hydrogrid maxima`.")
-    return dim, years.astype(np.int32)
+def arranged(variable: xr.Variable, name: str, dims: tuple[str, ...]) -> xr.Variable:
+    """A variable's numbers, unpacked, with just these dimensions. Any other has length 1, and is dropped."""
+    if variable.dtype.kind not in "iufb":
+        raise InputError(f"'{name}' does not hold numbers. Name the right variable with --variable.")
+    if any(key in variable.attrs for key in _PACKING):  # opened with mask_and_scale=False, or built by hand
+        variable = xr.decode_cf(xr.Dataset({"values": variable}), decode_times=False, decode_timedelta=False).variables["values"]  # fmt: skip
+    variable = variable.isel({dim: 0 for dim in variable.dims if dim not in dims})
+    return variable.set_dims({dim: variable.sizes.get(dim, 1) for dim in dims})
 
 
-def _take_years(present: np.ndarray, wanted: object) -> np.ndarray:
-    """The positions of the wanted years, in rising order of year."""
-    order = np.argsort(present)
-    if wanted is not None:
-        order = order[np.isin(present[order], list(parse_years(wanted)))]
-        if not len(order):
-            raise InputError(f"--years picks none of the years that there are: {format_years(present)}.")
-    check_limit(len(order), MAX_YEARS, "years", "Pick fewer with --years.")
-    return order
-
-
-def _durations(variable: xr.DataArray, given: str | int | None) -> tuple[int, ...]:
-    if "duration" not in variable.coords:
-        return () if given is None else (parse_duration(given),)
-    durations = tuple(parse_duration(value) for value in np.atleast_1d(variable["duration"].values))
-    check_limit(len(durations), MAX_DURATIONS, "durations", "Fit fewer at a time.")
+def read_durations(dataset: xr.Dataset, name: str) -> tuple[int, ...]:
+    """The durations that a file states for a variable [minutes], in the file's order. There may be none."""
+    has_axis = "duration" in dataset.variables[name].dims
+    stated = dataset.variables.get("duration")
+    if stated is None or not (stated.dims == ("duration",) if has_axis else stated.size == 1):
+        if has_axis and dataset.sizes["duration"] != 1:
+            raise InputError("the dimension 'duration' has no values. Give it a coordinate, in minutes.")
+        return ()
+    check_limit(stated.size, MAX_DURATIONS, "durations", "Fit fewer at a time.")
+    values = stated.values.ravel()
+    if values.dtype.kind == "m":
+        values = values / np.timedelta64(1, "m")
+    elif values.dtype.kind in "iuf":
+        units = str(stated.attrs.get("units", "")).strip().lower()
+        if units not in _MINUTES_IN:
+            raise InputError(f"'duration' has the units '{units}'. Give it min, hours or days.")
+        values = values.astype(float) * _MINUTES_IN[units]
+        values = np.where(np.isclose(values, values.round(), rtol=1e-4), values.round(), values)  # 0.16667 hours
+    durations = tuple(parse_duration(value) for value in values)
+    if not durations or len(set(durations)) < len(durations):
+        raise InputError(f"'duration' must hold distinct durations, but has {list(durations)}. Keep one of each.")
     return durations
+
+
+def _is_field(dataset: xr.Dataset, name: str) -> bool:
+    variable = dataset.variables[name]
+    bounds = {(other.attrs | other.encoding).get("bounds") for other in dataset.variables.values()}
+    is_place = standard_name_of(name, variable.attrs) is not None
+    is_bounds = name in bounds or name.endswith(("_bnds", "_bounds"))
+    return variable.ndim >= 2 and variable.dtype.kind in "iufb" and not is_place and not is_bounds
+
+
+def _choose_durations(
+    stated: tuple[int, ...], given: str | int | None, units: str | None
+) -> tuple[tuple[int, ...], np.ndarray]:
+    """The rising durations and their positions in the file. Of several, --duration picks one."""
+    minutes = None if given is None else parse_duration(given)
+    if not stated:
+        minutes = minutes or stated_minutes(units)
+        return (minutes,) if minutes else (), np.array([0])
+    if minutes is None:
+        return tuple(sorted(stated)), np.argsort(stated)
+    if minutes not in stated:
+        listed = ", ".join(map(format_duration, stated))
+        raise InputError(f"--duration is {format_duration(minutes)}, but the file says {listed}. Leave the option out.")
+    return (minutes,), np.array([stated.index(minutes)])
+
+
+def _taken(values: xr.Variable, dim: str, positions: np.ndarray) -> xr.Variable:
+    return values if np.array_equal(positions, np.arange(values.sizes[dim])) else values.isel({dim: positions})

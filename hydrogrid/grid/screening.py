@@ -1,13 +1,89 @@
-"""Warnings about maxima that are probably wrong. It rides along with the fit, so the input is read once."""
+"""Warnings about maxima that are probably wrong. It rides along with the fit, so the input is read once.
+
+A tile's summary holds only counts and extremes, so the warnings do not depend on how the grid was cut.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.grid.form import Maxima
+from hydrogrid.grid.form import RAINFALL, Maxima
+from hydrogrid.grid.units import RATE
+from hydrogrid.notation import format_duration
+
+FILL_VALUES = (99.9, 99.99, 999, 999.9, 999.99, 3276.7, 6553.5, 8888, 9999, 9999.9, 9999.99, 32766, 32767, 65535, 99999,
+               99999.9, 999999, 9999999, 1e20, 1e30, 1e35, 1e36, 9.96921e36, 3.4028235e38)  # fmt: skip
+# The WMO's archive of weather extremes: minutes, mm.
+_RECORDS = {1: 31.2, 60: 305, 720: 1144, 1440: 1825, 2880: 2493, 4320: 3930, 5760: 4936, 525600: 26470}
+_LOW_SHARE = 0.6  # of the usual median
+_LOW_SPREADS = 3.5  # robust standard deviations of the years' log medians
+
+# A positive float32's leading bits rise with its logarithm: sixteen bins to each doubling, from 1/64 up to 32768.
+_SHIFT = 19
+_FIRST_BIN, _BINS = (127 - 6) * 16, 21 * 16
+_EDGES = ((np.arange(_BINS + 1, dtype=np.int32) + _FIRST_BIN) << _SHIFT).view(np.float32)
 
 
-def screen_tile(values: np.ndarray, durations: tuple[int, ...], units: str) -> object:
+class _Extreme(NamedTuple):
+    value: float
+    times: int
+    year: int  # the position of the first year that has it
+
+    def joined(self, other: "_Extreme") -> "_Extreme":
+        if self.value == other.value:
+            return _Extreme(self.value, self.times + other.times, min(self.year, other.year))
+        return max(self, other)
+
+
+class _Summary(NamedTuple):
+    """Of one duration."""
+
+    histograms: np.ndarray  # (year, bin), of the plausible values in cells where it ever rains
+    negative: int
+    past_record: int
+    highest: _Extreme
+    lowest: _Extreme  # negated
+
+    def joined(self, other: "_Summary") -> "_Summary":
+        counts = (
+            self.histograms + other.histograms,
+            self.negative + other.negative,
+            self.past_record + other.past_record,
+        )
+        return _Summary(*counts, self.highest.joined(other.highest), self.lowest.joined(other.lowest))
+
+
+def world_record(minutes: int) -> float:
+    """The largest depth ever measured in this time [mm]; between the listed times, on a log-log line."""
+    return round(float(np.exp(np.interp(np.log(minutes), np.log(list(_RECORDS)), np.log(list(_RECORDS.values()))))), 1)
+
+
+def screen_tile(values: np.ndarray, durations: tuple[int, ...], units: str) -> list[_Summary]:
     """A small, picklable summary of one tile's maxima (duration, year, row, column)."""
-    return None
+    times = durations or (_assumed_minutes(units),)
+    return [_summarize(one, world_record(minutes)) for one, minutes in zip(values, times, strict=True)]
+
+
+def _assumed_minutes(units: str) -> int:
+    return 60 if units == RATE else 1440
+
+
+def _summarize(values: np.ndarray, record: float) -> _Summary:
+    values = np.ascontiguousarray(values, np.float32).reshape(len(values), -1)
+    tops = np.fmax.reduce(values, axis=0, initial=-np.inf)
+    bottom = np.fmin.reduce(values, axis=None, initial=np.inf)
+    histograms = np.empty((len(values), _BINS), np.int64)
+    for histogram, year in zip(histograms, values, strict=True):
+        plausible = year[(year >= 0) & (year <= record) & (tops > 0)]
+        histogram[:] = np.bincount(((plausible.view(np.int32) >> _SHIFT) - _FIRST_BIN).clip(0), minlength=_BINS)
+
+    def extreme(value: np.floating, sign: int) -> _Extreme:
+        counts = [np.count_nonzero(year == value) for year in values]
+        return _Extreme(sign * float(value), sum(counts), int(np.argmax(np.array(counts) > 0)))
+
+    negative = np.count_nonzero(values < 0) if bottom < 0 else 0
+    past_record = np.count_nonzero(values > record) if tops.max() > record else 0
+    return _Summary(histograms, int(negative), int(past_record), extreme(tops.max(), 1), extreme(bottom, -1))
 
 
 class Screening:
@@ -15,9 +91,75 @@ class Screening:
 
     def __init__(self, maxima: Maxima) -> None:
         self.maxima = maxima
+        self._totals: list[_Summary] = []
 
-    def add(self, summary: object) -> None:
-        pass
+    def add(self, summary: list[_Summary]) -> None:
+        self._totals = [a.joined(b) for a, b in zip(self._totals, summary, strict=True)] if self._totals else summary
 
     def warnings(self) -> list[str]:
-        return []
+        durations, found = self.maxima.durations, []
+        for position, total in enumerate(self._totals):
+            label = f"{format_duration(durations[position])}: " if len(durations) > 1 else ""
+            factor = self.maxima.factors[position] if self.maxima.factors else 1.0
+            minutes = durations[position] if durations else _assumed_minutes(self.maxima.units)
+            texts = self._low_years(total), self._negative(total, factor), *self._too_high(total, factor, minutes)
+            found += [label + text for text in texts if text]
+        return found
+
+    def _low_years(self, total: _Summary) -> str | None:
+        has_values = total.histograms.any(axis=1)
+        if has_values.sum() < 5:
+            return None
+        medians = np.array([_median(histogram) for histogram in total.histograms[has_values]])
+        usual = np.median(medians)
+        drops = np.log(usual / medians)
+        spread = 1.4826 * np.median(abs(drops))
+        is_low = (medians < _LOW_SHARE * usual) & ((drops > _LOW_SPREADS * spread) | (medians < usual / 10))
+        if not is_low.any():
+            return None
+        years = self.maxima.years[has_values][is_low]
+        shown = np.where(medians < _EDGES[1], 0, medians)[is_low]
+        named = ", ".join(f"{year} ({median:.3g})" for year, median in zip(years[:20], shown, strict=False))
+        return (
+            f"The median is far below the usual {usual:.3g} {self.maxima.units} in {named}"
+            f"{f' and {len(years) - 20} more' if len(years) > 20 else ''}. "
+            "If such a year is incomplete, leave it out with --years."
+        )
+
+    def _negative(self, total: _Summary, factor: float) -> str | None:
+        if not total.negative:
+            return None
+        return (
+            f"{_values(total.negative)} below zero, down to {-total.lowest.value / factor:g} in "
+            f"{self.maxima.years[total.lowest.year]}: probably an undeclared fill value. They count as missing."
+        )
+
+    def _too_high(self, total: _Summary, factor: float, minutes: int) -> list[str]:
+        highest, record = total.highest, world_record(minutes)
+        stored, year = highest.value / factor, self.maxima.years[highest.year]
+        looks_like_fill = bool(np.isclose(stored, FILL_VALUES, rtol=1e-6).any())
+        is_fill = looks_like_fill and (highest.value > record or stored > 5000 or (stored > 900 and highest.times > 2))
+        found, others = [], total.past_record
+        if is_fill:
+            others -= highest.times if highest.value > record else 0
+            found.append(
+                f"{_values(highest.times)} {stored:g}, first in {year}: probably an undeclared fill value, but fitted "
+                "as rain. Mark it as missing in the file."
+            )
+        if others and self.maxima.quantity == RAINFALL:
+            largest = "" if is_fill else f", up to {highest.value:g} {self.maxima.units} in {year}"
+            remedy = "Check them and the units" + ("" if self.maxima.durations else ", or give the --duration")
+            time = format_duration(minutes)
+            found.append(f"{_values(others)} above the world record of {record:g} mm in {time}{largest}. {remedy}.")
+        return found
+
+
+def _values(count: int) -> str:
+    return "1 value is" if count == 1 else f"{count:,} values are"
+
+
+def _median(histogram: np.ndarray) -> float:
+    below = np.concatenate([[0], np.cumsum(histogram)])
+    half = below[-1] / 2
+    at = int(np.searchsorted(below, half)) - 1
+    return float(np.interp(half, below[at : at + 2], _EDGES[at : at + 2]))

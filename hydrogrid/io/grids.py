@@ -1,11 +1,72 @@
-"""Opens any grid of annual maxima."""
+"""Opens any grid: annual maxima from one file or many, or one plain field."""
 
-from collections.abc import Sequence
+import logging
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from hydrogrid.errors import naming
-from hydrogrid.grid.form import Maxima, as_maxima
-from hydrogrid.io.netcdf import open_netcdf
+import numpy as np
+import xarray as xr
+
+from hydrogrid.errors import InputError, naming
+from hydrogrid.grid.form import Maxima, arranged, as_dataset, as_maxima, pick_variable, read_durations, with_years
+from hydrogrid.grid.geometry import Grid, find_grid
+from hydrogrid.grid.mesh import mesh_axes, mesh_grid
+from hydrogrid.grid.units import DEPTH
+from hydrogrid.grid.years import year_coordinate
+from hydrogrid.io.netcdf import first_bytes, is_netcdf, open_netcdf
+from hydrogrid.limits import check_limit
+
+log = logging.getLogger(__name__)
+
+_YEAR_IN_NAME = re.compile(r"(?<!\d)((?:1[89]|2[012])\d\d)(?:[01]\d(?:[0-3]\d(?:\d\d){0,3})?)?(?!\d|min)")
+
+
+@dataclass(frozen=True, eq=False)
+class GridField:
+    """One value for each cell: an event's rain, zones, a mask, or another map to compare with."""
+
+    values: xr.Variable  # floats (y, x), or (duration, y, x) with several durations; NaN where missing; numpy or dask
+    grid: Grid
+    name: str  # of the variable or the column
+    units: str | None  # as the file states them: the values are not converted
+    durations: tuple[int, ...] = ()  # minutes, in the order of `values`; empty where the file states none
+    labels: dict[int, str] = field(default_factory=dict)  # the names behind the values: CF flags, or a column of text
+
+
+def open_maxima(
+    paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    *,
+    variable: str | None = None,
+    column: str | None = None,
+    years: Iterable[int] | str | None = None,
+    units: str | None = None,
+    duration: str | int | None = None,
+) -> xr.Dataset:
+    """Annual maxima from any file that ``hydrogrid fit`` reads, ready for ``hydrogrid.fit``.
+
+    Parameters
+    ----------
+    paths
+        NetCDF files or mesh tables: one, or one for each year or duration, in any order.
+    variable, column
+        The NetCDF variable or the table's column, where several could be meant.
+    years
+        Which to take, such as '1981-2000'.
+    units, duration
+        The input's units and duration ('60min'), where it does not say.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``annual_maximum([duration,] [rank,] year, y, x)`` in mm, or in mm h-1 for a rate of unknown duration, with the
+        grid's coordinates. Values from NetCDF, and from a large table, are dask arrays: ``.load()`` reads them.
+    """
+    listed = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return as_dataset(read_maxima([Path(path) for path in listed], variable, column, years, units, duration))
 
 
 def read_maxima(
@@ -16,6 +77,113 @@ def read_maxima(
     units: str | None = None,
     duration: str | int | None = None,
 ) -> Maxima:
-    (path,) = paths
+    """The checked form of the maxima in these files. No values are read from NetCDF yet."""
+    if not paths:
+        raise InputError("there is no file to read. Give at least one.")
+    parts: dict[str, Maxima] = {}
+    without_units = []
+    for path in paths:
+        with naming(path):
+            if str(path) in parts:
+                raise InputError("the file is given twice, and so its years are repeated. Give each year once.")
+            dataset, name = _open_maxima_file(path, variable, column)
+            is_unstated = not units and not str(dataset.variables[name].attrs.get("units", "")).strip()
+            without_units += [path] * is_unstated
+            parts[str(path)] = as_maxima(dataset, name, None, DEPTH if is_unstated else units, duration)
+    if without_units:
+        others = f" and {len(without_units) - 1} more" if len(without_units) > 1 else ""
+        log.warning("%s%s: there are no units, so mm is assumed. --units gives others.", without_units[0], others)
+    maxima = parts[str(paths[0])]
+    if len(parts) > 1:
+        from hydrogrid.grid.combine import combine
+
+        maxima = combine(parts, None if all(map(is_netcdf, paths)) else _box_of_meshes(parts.values()))
+    with naming(paths[0]):
+        return with_years(maxima, years)
+
+
+def read_field(path: Path, variable: str | None = None, column: str | None = None) -> GridField:
+    """A plain grid from NetCDF, or from a table of places and values. In a table of places alone, each has a 1."""
     with naming(path):
-        return as_maxima(open_netcdf(path), variable, years, units, duration)
+        if not _is_netcdf_input(path):
+            return _table_field(path, column or variable)
+        dataset = open_netcdf(path)
+        name = pick_variable(dataset, variable, least_dims=2)
+        source = dataset.variables[name]
+        grid = find_grid(dataset, name, ("duration",))
+        durations = read_durations(dataset, name)
+        values = arranged(source, name, ("duration",) * (len(durations) > 1) + grid.dims)
+        flags = np.ravel(source.attrs.get("flag_values", [])), str(source.attrs.get("flag_meanings", "")).split()
+        labels = dict(zip(map(int, flags[0]), flags[1], strict=True)) if len(flags[0]) == len(flags[1]) else {}
+        units = str(source.attrs.get("units", "")).strip() or None
+        return GridField(values.astype(np.result_type(values.dtype, np.float32)), grid, name, units, durations, labels)
+
+
+def _is_netcdf_input(path: Path) -> bool:
+    if first_bytes(path, 4) == b"GRIB":
+        raise InputError("this is a GRIB file. Make annual maxima from it first, with `hydrogrid maxima`.")
+    return is_netcdf(path) or Path(path).suffix.lower() in (".nc", ".nc4")
+
+
+def _open_maxima_file(path: Path, variable: str | None, column: str | None) -> tuple[xr.Dataset, str]:
+    if not _is_netcdf_input(path):
+        from hydrogrid.io.mesh_table import NAME, maxima_dataset
+        from hydrogrid.io.tables import read_table
+
+        return maxima_dataset(read_table(path), column), NAME
+    dataset = open_netcdf(path)
+    name = pick_variable(dataset, variable)
+    if year_coordinate(dataset, name) is None and sum(size > 1 for size in dataset.variables[name].shape) <= 2 + (
+        dataset.variables[name].sizes.get("duration", 1) > 1
+    ):
+        dataset = dataset.assign_coords(year=_year_of_file(path, dataset.attrs, name))
+    return dataset, name
+
+
+def _year_of_file(path: Path, attributes: dict[Any, Any], name: str) -> int:
+    found = set(_YEAR_IN_NAME.findall(str(attributes.get("year", ""))) or _YEAR_IN_NAME.findall(Path(path).stem))
+    if len(found) != 1:
+        raise InputError(
+            f"'{name}' has no year or time coordinate, and the file's name does not give one year. "
+            "Give annual maxima with their years, or one file for each year, named like max_2006.nc."
+        )
+    log.debug("%s: the year is taken to be %s.", path, *found)
+    return int(found.pop())
+
+
+def _box_of_meshes(parts: Iterable[Maxima]) -> Grid | None:
+    """The grid that holds all the tables' meshes: a table lists only those that it has values for."""
+    from hydrogrid.io.table_places import MAX_BOX_CELLS
+
+    found = [mesh_axes(part.grid) for part in parts]
+    if not all(found):
+        return None
+    rows, columns = (np.concatenate(axis) for axis in zip(*filter(None, found), strict=True))
+    check_limit(
+        (np.ptp(rows) + 1) * (np.ptp(columns) + 1), MAX_BOX_CELLS, "cells around the meshes", "Is one mistyped?"
+    )
+    return mesh_grid(np.arange(rows.min(), rows.max() + 1), np.arange(columns.min(), columns.max() + 1))
+
+
+def _table_field(path: Path, column: str | None) -> GridField:
+    from hydrogrid.io.mesh_table import value_column
+    from hydrogrid.io.table_layout import is_missing
+    from hydrogrid.io.table_places import find_places
+    from hydrogrid.io.tables import read_table
+
+    table = read_table(path)
+    places = find_places(table)
+    places.require_distinct()
+    name = value_column(table, column, places.columns, ("number", "text"))
+    labels: dict[int, str] = {}
+    if name is None:
+        values = np.ones(len(table))
+    elif table.kind(name) == "text":
+        texts, which = np.unique(table.text(name), return_inverse=True)
+        labels = dict(enumerate((text for text in texts if not is_missing(text)), start=1))
+        codes = {text: code for code, text in labels.items()}
+        values = np.array([codes.get(text, np.nan) for text in texts])[which]
+    else:
+        values = table.numbers(name)
+    spread = xr.Variable(places.grid.dims, places.spread(values[None])[0])
+    return GridField(spread, places.grid, name or places.columns[0], table.units(name) if name else None, (), labels)

@@ -1,0 +1,134 @@
+"""Finds the times of a gauge series: in one column, in a date and a time of day, or in year, month and day."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrogrid.errors import InputError
+from hydrogrid.io.table_layout import plain
+from hydrogrid.io.table_times import DAY, days_since_1970
+from hydrogrid.io.tables import Table, bare_name, quoted
+
+_YEAR = ("year", "yr", "yyyy", "年", "jahr")
+_MONTH = ("month", "mon", "mo", "月", "monat")
+_DAY = ("day", "dy", "dd", "日", "tag")
+_CLOCK = (
+    "time",
+    "hour",
+    "hr",
+    "hh",
+    "hhmm",
+    "時刻",
+    "時",
+    "時間",
+    "時分",
+    "zeit",
+    "uhrzeit",
+    "stunde",
+    "heure",
+    "hora",
+)
+_MINUTE = ("minute", "min", "mi", "分")
+_STAMP = re.compile(r"date|time|datum|fecha|yyyymmdd|^day$|^data$|^zeit|年月日|日時|日付|時刻")
+_END = re.compile(r"(?<![a-z])(?:end|ending|to|until|bis)(?![a-z])|end(?:time|date)|終了")
+_ZONES = {"utc": "UTC", "gmt": "UTC", "jst": "Asia/Tokyo", "日本時間": "Asia/Tokyo"}
+
+
+class GaugeTimes(NamedTuple):
+    times: np.ndarray  # datetime64[s] for each row, NaT where missing
+    column: str  # the one to name in a message
+    zone: str | None
+    end_step: bool  # whether the stamps are known to end their steps
+
+
+def is_jma_download(table: Table) -> bool:
+    has_title = any("ダウンロードした時刻" in title for title in table.titles)
+    return has_title or any("品質情報" in heading or "均質番号" in heading for heading in table.headings)
+
+
+def time_columns(table: Table) -> list[str]:
+    """The columns that together give a row's time, from the largest unit down. There may be none."""
+    year, month, day = (_named(table, aliases) for aliases in (_YEAR, _MONTH, _DAY))
+    if year and not month and table.columns[table.columns.index(year) + 1 :][:1] in (["MM"], ["mm"]):
+        month = table.columns[table.columns.index(year) + 1]
+    stamp = _stamp_column(table)
+    if stamp:
+        dates = [stamp]
+    elif year and month and day:
+        dates = [year, month, day]
+    else:
+        return []
+    clock = next((name for name in table.columns if name not in dates and _is_clock(table, name, dates[-1])), None)
+    minute = _named(table, _MINUTE) if clock else None
+    return [*dates, *filter(None, (clock, minute))]
+
+
+def read_times(table: Table) -> GaugeTimes:
+    names = time_columns(table)
+    if not names:
+        raise InputError(
+            f"{table.path}: none of {quoted(table.columns)} holds dates. "
+            "Give a column of times like 2006-01-31 09:00, or columns named year, month and day."
+        )
+    in_parts = _stamp_column(table) is None
+    times, zone, has_hour_24 = (_dates_from_parts(table, *names[:3]), None, False) if in_parts else table.stamps(names[0])  # fmt: skip
+    of_day = names[3 if in_parts else 1 :]
+    # Beside a whole time stamp, a column of hours only repeats it.
+    if of_day and not (times.view(np.int64)[~np.isnat(times)] % DAY).any():
+        seconds = table.clock(of_day[0])
+        table.require(seconds >= 0, of_day[0], "is not a time of day. Fill it in, or delete the row.")
+        if len(of_day) > 1 and not (seconds % 3600).any():
+            minutes = table.numbers(of_day[1], whole=True)
+            table.require((minutes >= 0) & (minutes <= 60), of_day[1], "is not a minute. Correct it.")
+            seconds += minutes.astype(int) * 60
+        times, has_hour_24 = times + seconds.astype("m8[s]"), bool((seconds == DAY).any())
+
+    heading = plain(" ".join(text for name in names for text in table.headings[table.columns.index(name)][1:]))
+    named_zone = next(
+        (_ZONES[word] for word in _ZONES if re.search(rf"(?<![a-z]){word}(?![a-z]|\s*[-+])", heading)), None
+    )
+    is_jma = is_jma_download(table)
+    has_clock = bool((times.view(np.int64)[~np.isnat(times)] % DAY).any())
+    end_step = has_clock and (is_jma or has_hour_24 or bool(_END.search(heading)))
+    return GaugeTimes(
+        times, names[0], zone or named_zone or ("Asia/Tokyo" if is_jma else None), end_step or has_hour_24
+    )
+
+
+def _named(table: Table, aliases: tuple[str, ...]) -> str | None:
+    return next((name for name in table.columns if bare_name(name) in aliases), None)
+
+
+def _stamp_column(table: Table) -> str | None:
+    """The first column of dates. Digits alone, as in 20060131, count under a fitting name or in the first column."""
+    for position, name in enumerate(table.columns):
+        kind, cells = table.kind(name), [plain(cell) for cell in table.sample(name) if cell]
+        if kind == "time" and not all(re.match(r"\d\d?[:時]", cell) for cell in cells):
+            return name
+        is_named = bool(_STAMP.search(bare_name(name)))
+        if kind == "number" and (is_named or not (position or table.has_header)) and min(map(len, cells)) >= 8:
+            return name
+    return None
+
+
+def _is_clock(table: Table, name: str, date: str) -> bool:
+    follows = table.columns.index(name) == table.columns.index(date) + 1
+    is_named = bare_name(name) in _CLOCK or re.sub("utc|gmt|jst|local", "", bare_name(name)) in _CLOCK
+    if not (is_named or follows):
+        return False
+    cells = [plain(cell) for cell in table.sample(name) if cell]
+    pattern = r"\d\d?[:時].*|\d{1,4}" if is_named else r"\d\d?:\d\d.*"
+    return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > len(cells) / 2
+
+
+def _dates_from_parts(table: Table, *names: str) -> np.ndarray:
+    parts = []
+    for name in names:
+        numbers = table.numbers(name, whole=True)
+        table.require((numbers >= 1) & (numbers <= 9999), name, "is no part of a date. Correct it, or delete the row.")
+        parts.append(numbers.astype(np.int64))
+    table.require(parts[0] >= 100, names[0], "is a year without its century. Write all four digits.")
+    days, exists = days_since_1970(*parts)
+    table.require(exists, names[2], "makes no date in the calendar with its year and month. Correct it.")
+    return (days * DAY).view("M8[s]")

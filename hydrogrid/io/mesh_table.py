@@ -1,0 +1,160 @@
+"""Turns a table with a row for each mesh, or for each place on a regular grid, into a grid."""
+
+import logging
+import re
+from collections import defaultdict
+
+import numpy as np
+import xarray as xr
+
+from hydrogrid.errors import InputError
+from hydrogrid.io.table_layout import plain
+from hydrogrid.io.table_places import Places, find_places
+from hydrogrid.io.table_times import ERAS
+from hydrogrid.io.tables import Table, bare_name, quoted
+from hydrogrid.limits import MAX_DURATIONS, MAX_YEARS, check_limit
+from hydrogrid.notation import MINUTES_IN, parse_duration
+
+log = logging.getLogger(__name__)
+
+NAME = "annual_maximum"
+_YEAR_NAMES = ("year", "年", "年度", "西暦", "西暦年", "yr", "yyyy", "years", "water year", "jahr", "観測年", "対象年")
+_DURATION_NAMES = ("duration", "duration min", "継続時間", "降雨継続時間")
+_YEAR = re.compile(rf"(?<!\d)(?:1[89]|2[012])\d\d(?!\d|min)|(?<![a-z])({'|'.join(ERAS)})(\d\d?|元)(?:(?=年)|$)")
+_WHEN = re.compile(r"date|time|when|日時|時刻|起日|起時|月日|日付|生起|発生")
+_COUNTER = re.compile(r"no|id|index|fid|objectid|row|番号|column1|unnamed0")
+
+
+def maxima_dataset(table: Table, column: str | None = None) -> xr.Dataset:
+    """A long or wide table as annual_maximum([duration,] year, lat, lon), with the units that its header states."""
+    places = find_places(table)
+    year = table.find(*_YEAR_NAMES)
+    wide = {} if year else _year_columns(table, places, column)
+    if not wide and not year:
+        year = next((name for name in table.columns if table.kind(name) == "time"), None)
+        if year is None:
+            raise InputError(
+                f"{table.path}: there are no years among {quoted(table.columns)}. "
+                "Give a column 'year', or head a column with each year."
+            )
+    if year:
+        return _long_dataset(table, places, year, column)
+    places.require_distinct()
+    values = np.stack([table.numbers(name).astype(np.float32) for name in wide.values()])
+    stated = {table.units(name) for name in wide.values()} - {None}
+    if len(stated) > 1:
+        raise InputError(f"{table.path}: the years have different units: {quoted(sorted(map(str, stated)))}. Use one.")
+    return _dataset(
+        places, places.spread(values), {"year": list(wide)}, stated.pop() if stated else _titled_units(table)
+    )
+
+
+def value_column(
+    table: Table, column: str | None, taken: list[str], kinds: tuple[str, ...] = ("number",)
+) -> str | None:
+    """The column named, or the only one of values beside those that are `taken`. None if there is none."""
+    if column is not None:
+        return table.pick(column)
+    others = [name for name in table.columns if name not in taken and not _COUNTER.fullmatch(bare_name(name))]
+    found = next(filter(None, ([name for name in others if table.kind(name) == kind] for kind in kinds)), [])
+    if len(found) > 1:
+        raise InputError(f"{table.path}: several columns could be meant: {quoted(found)}. Pick one with --column.")
+    return found[0] if found else None
+
+
+def _long_dataset(table: Table, places: Places, year: str, column: str | None) -> xr.Dataset:
+    duration = table.find(*_DURATION_NAMES)
+    name = value_column(table, column, [*places.columns, year, duration or ""], ("number", "text"))
+    if name is None:
+        raise InputError(f"{table.path}: none of {quoted(table.columns)} holds the rain. Name it with --column.")
+    years, layers = np.unique(_years(table, year), return_inverse=True)
+    check_limit(len(years), MAX_YEARS, "years", "Is the column of years right?")
+    axes = {"year": years.tolist()}
+    if duration:
+        durations, which = np.unique(_minutes(table, duration), return_inverse=True)
+        check_limit(len(durations), MAX_DURATIONS, "durations", "Fit fewer at a time.")
+        axes, layers = {"duration": durations.tolist(), **axes}, which * len(years) + layers
+    places.require_distinct(layers, "year")
+    shape = tuple(map(len, axes.values()))
+    values = places.spread(table.numbers(name).astype(np.float32), layers, int(np.prod(shape)))
+    return _dataset(places, values.reshape(*shape, *values.shape[1:]), axes, table.units(name) or _titled_units(table))
+
+
+def _dataset(places: Places, values: np.ndarray, axes: dict[str, list[int]], units: str | None) -> xr.Dataset:
+    maxima = xr.Variable((*axes, *places.grid.dims), values, {"units": units} if units else {})
+    return places.grid.variables.assign_coords(axes).assign({NAME: maxima})
+
+
+def _titled_units(table: Table) -> str | None:
+    """The units in a title such as 'Annual maxima (inches)' or '単位:mm'."""
+    stated = re.findall(r"(?:[(\[]|単位 ?: ?|units? ?: ?)(mm|cm|inches|inch|in)(?:[)\]]|$)", plain("\n".join(table.titles)), re.M)  # fmt: skip
+    return stated[0] if len(set(stated)) == 1 else None
+
+
+def _years(table: Table, column: str) -> np.ndarray:
+    if table.kind(column) == "time":
+        times = table.times(column)
+        years = np.where(np.isnat(times), np.nan, times.astype("M8[Y]").astype(int) + 1970)
+    else:
+        eras = {f"{era}{n}{end}": start + n for era, start in ERAS.items() for n in range(1, 65) for end in ("", "年")}
+        years = table.numbers(column, whole=True, marks=eras | {f"{era}元年": start + 1 for era, start in ERAS.items()})
+    table.require((years >= 1) & (years <= MAX_YEARS), column, "is not a year. Correct it, or delete the row.")
+    return years.astype(int)
+
+
+def _minutes(table: Table, column: str) -> np.ndarray:
+    unit = re.search(r"[(\[](\w+)[)\]]", plain(column))
+    texts, firsts, which = np.unique(table.text(column), return_index=True, return_inverse=True)
+    minutes = []
+    for text, row in zip(texts, firsts, strict=True):
+        try:
+            minutes.append(parse_duration(text + (unit[1] if unit and unit[1] in MINUTES_IN and text[-1:].isdigit() else "")))  # fmt: skip
+        except InputError:
+            raise table.error(row, column, "is not a duration. Write it like 60min, 24h or 3d.") from None
+    return np.array(minutes)[which]
+
+
+def _year_columns(table: Table, places: Places, column: str | None) -> dict[int, str]:
+    """Each year's column of values. Dates of the maxima, and a maximum over all years, are passed over."""
+    families: dict[str, dict[int, str]] = defaultdict(dict)  # by what the names have in common
+    unused = []
+    for name in table.columns:
+        found = list(_YEAR.finditer(plain(name)))
+        if (
+            name in places.columns
+            or table.kind(name) == "time"
+            or (_WHEN.search(plain(name)) and _is_when(table, name))
+        ):
+            continue
+        if len(found) != 1:
+            unused += [name] * (bool(families) and not found and table.kind(name) == "number")
+            continue
+        era, number = found[0].groups()
+        year = ERAS[era] + int(number.replace("元", "1")) if era else int(found[0][0])
+        families[_YEAR.sub("*", plain(name))][year] = name
+    if unused and families:
+        log.warning("%s: no year heads %s, which is left out.", table.path, quoted(unused))
+    if column is not None and families:
+        key = _YEAR.sub("*", plain(column))
+        chosen = [family for family in families if family == key] or [family for family in families if key in family]
+        if not chosen:
+            raise InputError(f"{table.path}: no column of a year has '{column}' in its name. Check --column.")
+        families = {family: families[family] for family in chosen}
+
+    columns: dict[int, str] = {}
+    for family, members in sorted(families.items(), key=lambda item: -len(item[1])):
+        members = {year: name for year, name in members.items() if year not in columns or table.kind(name) != "empty"}
+        clash = min(members.keys() & columns.keys(), default=None)
+        if clash is None:
+            columns |= members
+        elif len(members) > 1 or not re.search("全|以降|まで|all|since|until|record", family):
+            raise InputError(
+                f"{table.path}: the year {clash} has two columns, {quoted([columns[clash], members[clash]])}. "
+                "Keep one, or give --column the part of the name that tells them apart."
+            )
+    return dict(sorted(columns.items()))
+
+
+def _is_when(table: Table, name: str) -> bool:
+    """Whether a column with a name like '2006 date' holds dates, perhaps as a spreadsheet's day numbers."""
+    return table.units(name) is None and not re.search(r"(?:値|量)\W*$", plain(name))

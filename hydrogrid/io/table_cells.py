@@ -1,0 +1,136 @@
+"""A table's cells, as positions in its bytes.
+
+Nothing is parsed until a column is asked for, and then a whole column at once. pandas would make a Python string of
+every date in a long series, and could not say on which line of the file a bad value stands.
+"""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrogrid.io.table_layout import is_value
+from hydrogrid.limits import MAX_CELLS, check_limit
+
+WIDEST = 64  # bytes of a number or a date
+_SEPARATORS = (b"\t", b";", b",", b"|")
+_NEWLINE, _QUOTE = b'\n"'
+_SAMPLE_BYTES = 2**15
+
+
+class BadCell(ValueError):
+    """A cell that cannot be read. Its table turns this into a message with the file, the line and the value."""
+
+    def __init__(self, position: int, reason: str) -> None:
+        super().__init__(reason)
+        self.position = int(position)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Cells are numbered row by row. The number -1 is a blank one."""
+
+    data: np.ndarray  # UTF-8, followed by WIDEST spare bytes
+    starts: np.ndarray  # of each cell in `data`
+    stops: np.ndarray
+    firsts: np.ndarray  # each row's first cell, then the number of cells
+    lines: np.ndarray  # each row's line in the file, from 1
+
+    def locate(self, rows: np.ndarray, column: int) -> np.ndarray:
+        """The numbers of a column's cells."""
+        numbers = self.firsts[rows] + column
+        numbers[numbers >= self.firsts[1:][rows]] = -1
+        return numbers
+
+    def lengths(self, numbers: np.ndarray) -> np.ndarray:
+        return np.where(numbers < 0, 0, self.stops[numbers] - self.starts[numbers])
+
+    def take(self, numbers: np.ndarray) -> np.ndarray:
+        """Cells as byte strings of one width. One that is longer than WIDEST is cut, and ends in a tilde."""
+        lengths = self.lengths(numbers)
+        width = int(np.clip(lengths.max(initial=0), 1, WIDEST))
+        windows = np.ndarray(len(self.data) - width + 1, f"S{width}", self.data, strides=(1,))
+        texts = windows[self.starts[numbers]]
+        letters = as_letters(texts)
+        for position in range(lengths.min(initial=width), width):
+            letters[:, position] *= lengths > position
+        letters[lengths > width, -1] = ord("~")
+        return texts
+
+    def text(self, number: int) -> str:
+        start = self.starts[number]
+        text = self.data[start : self.stops[number]].tobytes().decode(errors="replace") if number >= 0 else ""
+        return (text.replace('""', '"') if self.data[start - 1] == _QUOTE else text).strip()
+
+    def row(self, row: int) -> list[str]:
+        return [self.text(number) for number in range(self.firsts[row], self.firsts[row + 1])]
+
+
+def as_letters(texts: np.ndarray) -> np.ndarray:
+    """A view of byte strings as (cell, byte)."""
+    return texts.view(np.uint8).reshape(len(texts), texts.itemsize)
+
+
+def split_text(text: bytes) -> Cells:
+    """The cells of UTF-8 text, whose separator is stated in a first line `sep=;`, or else found."""
+    stated = re.match(rb'"?sep=([^\n])"?[,;\t]*\n', text, re.IGNORECASE)
+    if stated:
+        return _split(text[stated.end() - 1 :], stated[1])
+    sample = text if len(text) <= 2 * _SAMPLE_BYTES else text[:_SAMPLE_BYTES] + b"\n" + text[-_SAMPLE_BYTES:]
+    separator = max(_SEPARATORS, key=lambda one: _merit(sample, one))
+    values, _ = _merit(sample, separator)
+    if separator == b"," and _is_one_column(sample):
+        return _split(text, b"\t")
+    if not values:
+        for pattern in (r"，|、", r"(?<=[^ \n])(?<!\d[-/.]\d\d) +(?=[^ \n])|(?<=\d) +(?![ \n]|\d\d?:\d\d)"):
+            if _merit(re.sub(pattern.encode(), b"\t", sample), b"\t")[0]:
+                return _split(re.sub(pattern.encode(), b"\t", text), b"\t")
+    return _split(text, separator)
+
+
+def _merit(sample: bytes, separator: bytes) -> tuple[int, int]:
+    """The numbers and dates that a separator sets free, and the rows that it cuts into the usual number of cells."""
+    if separator not in sample:
+        return 0, 0
+    cells = _split(sample, separator)
+    count = len(cells.lines)
+    rows = [cells.row(row) for row in range(count) if row < 60 or row >= count - 30]
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return sum(is_value(cell) for row in rows if len(row) > 1 for cell in row), max(widths.values(), default=0)
+
+
+def _is_one_column(sample: bytes) -> bool:
+    """One heading over numbers with decimal commas."""
+    return bool(re.fullmatch(rb"\s*[^,\n]*[^,\d\s][^,\n]*(\n+\d+(,\d+)?)+\s*", sample))
+
+
+def _split(text: bytes, separator: bytes) -> Cells:
+    check_limit(text.count(separator) + text.count(b"\n"), MAX_CELLS, "cells in a table", "Split it, or use NetCDF.")
+    data = np.frombuffer(b"".join((text, b"\n", bytes(WIDEST))), np.uint8)
+    is_stop = data == _NEWLINE
+    is_stop |= data == separator[0]
+    stops = np.flatnonzero(is_stop)
+    opens, closes = _quoted_spans(text, data, separator)
+    if len(opens):
+        stops = stops[np.searchsorted(opens, stops) == np.searchsorted(closes, stops)]
+    starts = np.concatenate([[0], stops[:-1] + 1])
+    firsts = np.concatenate([[0], np.flatnonzero(data[stops] == _NEWLINE) + 1])
+    lines = np.arange(1, len(firsts))
+    if len(opens):
+        lines = np.searchsorted(np.flatnonzero(data == _NEWLINE), starts[firsts[:-1]]) + 1
+        quoted = np.searchsorted(stops, opens)
+        starts[quoted], stops[quoted] = opens + 1, closes
+    return Cells(data, starts, stops, firsts, lines)
+
+
+def _quoted_spans(text: bytes, data: np.ndarray, separator: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """Where the quotes around whole cells are. Any other, as in 5" of rain, is an ordinary letter."""
+    quotes = np.flatnonzero(data == _QUOTE) if b'"' in text else np.empty(0, int)
+    opens, closes = quotes[::2], quotes[1::2]
+    edges = [separator[0], _NEWLINE, 0]  # the byte before the first is the last, a spare 0
+    if len(opens) == len(closes) and np.isin(data[opens - 1], edges).all() and np.isin(data[closes + 1], edges).all():
+        return opens, closes
+    cell = rb'(?<![^%b\n]) *("[^"]*+(?:""[^"]*+)*+") *(?![^%b\n])' % ((re.escape(separator),) * 2)
+    spans = np.array([match.span(1) for match in re.finditer(cell, text)], int).reshape(-1, 2)
+    return spans[:, 0], spans[:, 1] - 1

@@ -1,0 +1,131 @@
+"""Tells a table's header from the titles above it, the units below it, and the notes at its foot."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from statistics import median_low
+from typing import NamedTuple
+
+MISSING_MARKS = frozenset(
+    ("", ".", "?", "#", "×", "✕", "x", "m", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "nd", "n.d.",
+     "null", "none", "missing", "nodata", "no data", "欠測", "欠", "なし")
+)  # fmt: skip
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+_RULE = re.compile(r"[-‐–—―−ー─/*]+|\.\.+")
+_NUMBER = re.compile(r"""(?:['=]"?)?[-+−]?(?:[.,]?\d[\d.,' ]*)(?:e[-+]?\d+)?"? ?(?:mm|年度?|[月日時分)\]*#])?""")
+_TIME = re.compile(
+    r"(?:[a-z]{3,9},? )?(?:明治|大正|昭和|平成|令和|[mtshr])?[\d元]+(?:[-/.年:]\d|[-/.年] \d).*"
+    rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[- /.]*)?(?:{'|'.join(MONTHS)})[a-z]*[- /.,]*\d.*"
+    r"|\d{8}[t_ ]\d.*|(?:明治|大正|昭和|平成|令和)[\d元]+年度?"
+)
+_UNITS = re.compile(r"[(\[].*[)\]]|-*|=+|:?-+:?|(?:mm|cm|in|inch|inches|deg\w*|°|utc|jst|units?|単位|yyyy|dd|hh)\b.*")
+_KEY_WORDS = re.compile(r"mesh|year|date|time|jahr|datum|lat|lon|メッシュ|年|日|緯度|経度")
+_NOTE = re.compile(
+    r"[#※*(]|(?:source|note|data|total|sum|mean|average|max|min|end)\b|出典|注|備考|資料|合計|計|平均|最大|最小"
+)
+
+Row = Sequence[str]
+
+
+class Layout(NamedTuple):
+    """Positions among the rows that were shown."""
+
+    header: int | None
+    body: int  # the first row of data; the rows between are subheadings
+    key: int  # the first column that holds numbers or dates
+
+
+def plain(text: str) -> str:
+    """Text without letter case, full-width forms or outer spaces."""
+    return unicodedata.normalize("NFKC", text).strip().lower()
+
+
+def is_missing(text: str) -> bool:
+    return plain(text) in MISSING_MARKS or bool(_RULE.fullmatch(plain(text)))
+
+
+def is_value(text: str) -> bool:
+    """Whether a cell looks like a number or a time."""
+    text = plain(text)
+    return bool(_NUMBER.fullmatch(text)) or is_time(text)
+
+
+def is_time(text: str) -> bool:
+    text = plain(text)
+    return bool(_TIME.fullmatch(text)) and len(re.findall(r"\d+|元|[a-z]{3}", text)) >= 2 + (":" not in text) and not re.search("[;|\t]|,\\S", text)  # fmt: skip
+
+
+def find_layout(rows: Sequence[Row]) -> Layout:
+    """The layout of a table, from its first rows that are not blank."""
+    keys = [next((column for column, cell in enumerate(row) if is_value(cell)), None) for row in rows]
+    counts = Counter(key for key in reversed(keys) if key is not None)
+    if not counts:
+        header = max(range(len(rows)), key=lambda number: _filled(rows[number]))
+        return Layout(header, header + 1, 0)
+    key = counts.most_common(1)[0][0]
+    usual = median_low(_filled(row) for row, own in zip(rows, keys, strict=True) if own == key)
+    is_full = [_filled(row) >= max(min(2, usual), usual / 2) for row in rows]
+    is_data = [is_value(_cell(row, key)) and not (key and _counts_years(row[key:])) for row in rows]
+
+    # A title may be a lone number or date, so the body starts only after a row that could be a header.
+    headers = [number for number, row in enumerate(rows) if is_full[number] and not is_data[number] and _names(row)]
+    body = next((number for number in range(headers[0], len(rows)) if is_data[number]), None) if headers else None
+    if body is None or sum(is_data[: headers[0]]) > 2 or any(is_data[n] and is_full[n] for n in range(headers[0])):
+        first = next(number for number in range(len(rows)) if is_full[number] or is_data[number])
+        has_words = any(not is_value(cell) and not is_missing(cell) for cell in rows[first])
+        return Layout(first, first + 1, key) if has_words and _names(rows[first]) else Layout(None, first, key)
+
+    headers = [number for number in headers if number < body]
+    header = max(headers, key=lambda number: (*_merit(rows[number], key), number))
+    body = next(number for number in range(header + 1, body + 1) if not _is_subheading(rows[number], key))
+    return Layout(header, body, key)
+
+
+def is_footer(row: Row, key: int, stands_apart: bool) -> bool:
+    """Whether a last row is a note or a total. A row of data with a slip in it is not, and so gets its message."""
+    first = plain(next((cell for cell in row if cell), ""))
+    if is_value(first):
+        return False
+    if _NOTE.match(first):
+        return True
+    has_values = any(is_value(cell) for cell in row)
+    if stands_apart:
+        return not (key and is_value(_cell(row, key)))
+    return not has_values and (len(row) <= key or not any(row[:key]) or ":" in first)
+
+
+def _cell(row: Row, column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _counts_years(cells: Row) -> bool:
+    texts = [plain(cell).rstrip("年度") for cell in cells if is_value(cell)]
+    if len(texts) < 2 or not all(re.fullmatch(r"(1[89]|2[01])\d\d", text) for text in texts):
+        return False
+    return abs(int(texts[1]) - int(texts[0])) == 1
+
+
+def _names(row: Row) -> bool:
+    """Whether a row's numbers, if it has any, could be the names of columns: distinct years or durations."""
+    values = [plain(cell) for cell in row if is_value(cell)]
+    return _counts_years(values[::2]) or _counts_years(values) or bool(_KEY_WORDS.search(plain(row[0]))) or (
+        len(set(values)) == len(values) and all(re.fullmatch(r"\d+(?:\.0)?(?:年度?|[日分])?", text) for text in values)
+    )  # fmt: skip
+
+
+def _merit(row: Row, key: int) -> tuple[bool, bool, bool]:
+    is_units = all(_UNITS.fullmatch(plain(cell)) for cell in row)
+    is_known = bool(_KEY_WORDS.search(plain(_cell(row, key)))) or _counts_years(row[key:])
+    return not is_units, bool(_cell(row, key)) or _counts_years(row), is_known
+
+
+def _is_subheading(row: Row, key: int) -> bool:
+    if any(is_value(cell) for cell in row):
+        return False
+    return row[0].startswith("#") or all(_UNITS.fullmatch(plain(cell)) for cell in row[: key + 1])
