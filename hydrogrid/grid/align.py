@@ -82,8 +82,8 @@ def _has_axes(grid: Grid) -> bool:
     def locates(axis: xr.DataArray) -> bool:
         if axis.dtype.kind not in "iuf":
             return False
-        counts = "standard_name" not in axis.attrs and axis.values.min() in (0, 1) and np.ptp(axis.values) == len(axis) - 1  # fmt: skip
-        return not counts
+        counts = axis.values.min() in (0, 1) and np.ptp(axis.values) == len(axis) - 1
+        return "standard_name" in axis.attrs or not counts
 
     return all(dim in grid.variables.coords and locates(grid.variables[dim]) for dim in grid.dims)
 
@@ -129,7 +129,8 @@ def _match_axis(axis: xr.DataArray, other: xr.DataArray) -> np.ndarray:
     # Every cell that the other axis reaches must have its twin there, and the other way round.
     reached = distances <= 0.75 * max(sides, default=0)
     covered = (theirs >= mine.min() - tolerance) & (theirs <= mine.max() + tolerance)
-    if len(sides) == 2 and abs(sides[0] - sides[1]) > 2 * tolerance and not (found.all() and covered.sum() == len(mine) > 1):  # fmt: skip
+    is_window = found.all() and covered.sum() == len(mine)  # of an axis whose steps vary
+    if len(sides) == 2 and abs(sides[0] - sides[1]) > 2 * tolerance and not is_window:
         raise InputError(f"the grids' cells differ along '{axis.name}': {sides[0]:g} and {sides[1]:g} wide. {_REMEDY}")
     if (reached & ~found).any() or covered.sum() > found.sum():
         shift = distances[reached].max(initial=0)
@@ -147,7 +148,8 @@ def _has_places(grid: Grid) -> bool:
 
 
 def _is_curved(grid: Grid) -> bool:
-    return _has_places(grid) and np.ndim(grid.coordinate("latitude")) == 2
+    latitude = grid.coordinate("latitude")
+    return _has_places(grid) and latitude is not None and latitude.ndim == 2
 
 
 def _places(grid: Grid) -> np.ndarray:
@@ -170,7 +172,7 @@ def _same_places(mine: np.ndarray, theirs: np.ndarray, rows: np.ndarray, columns
 
 
 def _match_places(mine: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Without axes: pin the middle of the smaller grid to the nearest cell of the larger, and try each way of flipping."""
+    """Pin the middle of the smaller grid to the nearest cell of the larger, and try each way of flipping."""
     small, large = sorted((mine, theirs), key=np.size)
     middle = small.shape[1] // 2, small.shape[2] // 2
     nearest = np.unravel_index(np.nanargmin(_apart(large, small[:, middle[0], middle[1]])), large.shape[1:])

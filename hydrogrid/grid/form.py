@@ -142,7 +142,8 @@ def arranged(variable: xr.Variable, name: str, dims: tuple[str, ...]) -> xr.Vari
     if variable.dtype.kind not in "iufb":
         raise InputError(f"'{name}' does not hold numbers. Name the right variable with --variable.")
     if any(key in variable.attrs for key in _PACKING):  # opened with mask_and_scale=False, or built by hand
-        variable = xr.decode_cf(xr.Dataset({"values": variable}), decode_times=False, decode_timedelta=False).variables["values"]  # fmt: skip
+        unpacked = xr.decode_cf(xr.Dataset({"values": variable}), decode_times=False, decode_timedelta=False)
+        variable = unpacked.variables["values"]
     variable = variable.isel({dim: 0 for dim in variable.dims if dim not in dims})
     return variable.set_dims({dim: variable.sizes.get(dim, 1) for dim in dims})
 

@@ -78,7 +78,7 @@ def _summarize(values: np.ndarray, record: float) -> _Summary:
         histogram[:] = np.bincount(((plausible.view(np.int32) >> _SHIFT) - _FIRST_BIN).clip(0), minlength=_BINS)
 
     def extreme(value: np.floating, sign: int) -> _Extreme:
-        counts = [np.count_nonzero(year == value) for year in values]
+        counts = [int(np.count_nonzero(year == value)) for year in values]
         return _Extreme(sign * float(value), sum(counts), int(np.argmax(np.array(counts) > 0)))
 
     negative = np.count_nonzero(values < 0) if bottom < 0 else 0

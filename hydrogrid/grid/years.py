@@ -22,7 +22,8 @@ def year_coordinate(dataset: xr.Dataset, name: str) -> str | None:
     found = []
     for label, other in dataset.variables.items():
         is_year, units = str(label).lower() in _YEAR_NAMES, str(other.attrs.get("units", ""))
-        is_time = str(label).lower() in _TIME_NAMES or "T" in str(other.attrs.get("axis")) or other.attrs.get("standard_name") == "time"  # fmt: skip
+        is_time = str(label).lower() in _TIME_NAMES or other.attrs.get("axis") == "T"
+        is_time |= other.attrs.get("standard_name") == "time"
         is_time |= label in dims and (other.dtype.kind == "M" or bool(_SINCE.match(units)) or _is_cftime(other))
         is_along = other.ndim == 1 and other.dims[0] in dims
         if (is_year or is_time) and (is_along or (other.ndim <= 1 and other.size == 1)):

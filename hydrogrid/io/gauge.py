@@ -11,7 +11,7 @@ import numpy as np
 from hydrogrid.errors import InputError, naming
 from hydrogrid.grid.screening import FILL_VALUES, world_record
 from hydrogrid.grid.units import conversion
-from hydrogrid.io.gauge_times import GaugeTimes, is_jma_download, read_times, time_columns
+from hydrogrid.io.gauge_times import GaugeTimes, holds_day_numbers, is_jma_download, read_times, time_columns
 from hydrogrid.io.table_layout import plain
 from hydrogrid.io.tables import Table, quoted, read_table
 from hydrogrid.limits import MAX_CELLS, check_limit
@@ -90,7 +90,8 @@ def read_gauge(
     if not units:
         _report_units(parts[0])
     if count > len(minutes):
-        log.info("%s: %s of %s steps have no row, and count as missing.", paths[0], f"{count - len(minutes):,}", f"{count:,}")  # fmt: skip
+        absent = f"{count - len(minutes):,} of {count:,} steps"
+        log.info("%s: %s have no row, and count as missing.", paths[0], absent)
     times = ((first + step * np.arange(count)) * 60).view("M8[s]")
     ends = any(part.times.end_step for part in parts)
     return GaugeSeries(times, step, depths, tuple(parts[0].columns), ends, parts[0].times.zone)
@@ -124,7 +125,10 @@ def _is_jma_total(table: Table, column: str) -> bool:
 
 def _read_part(path: Path, wanted: list[str]) -> _Part:
     table = read_table(path)
-    return _Part(table, read_times(table), [table.pick(name) for name in wanted] or [rain_column(table)])
+    times = read_times(table)
+    if holds_day_numbers(table, times.column):
+        log.warning("%s: '%s' is read as a spreadsheet's day numbers, from %s.", path, times.column, times.times[0])
+    return _Part(table, times, [table.pick(name) for name in wanted] or [rain_column(table)])
 
 
 def _check_alike(parts: list[_Part]) -> None:
@@ -189,10 +193,11 @@ def _find_step(parts: list[_Part], minutes: np.ndarray) -> int:
     odd = np.flatnonzero(gaps != step)
     if len(uneven := odd[gaps[odd] % step != 0]):
         raise error(uneven[0] + 1, f"is off the series' steps of {format_duration(step)}. Give rain in regular steps.")
-    for start in odd[: -_OTHER_STEP_RUN + 1][odd[_OTHER_STEP_RUN - 1 :] - odd[: -_OTHER_STEP_RUN + 1] < _OTHER_STEP_RUN][::50]:  # fmt: skip
-        if (gaps[start : start + _OTHER_STEP_RUN] == gaps[start]).all():
-            steps = f"{format_duration(int(gaps[start]))}, but the rest has {format_duration(step)}"
-            raise error(start + 1, f"is among steps of {steps}. Give rain in one length of step.")
+    runs = np.flatnonzero(np.diff(gaps, prepend=0))
+    other_steps = runs[(np.diff(runs, append=len(gaps)) >= _OTHER_STEP_RUN) & (gaps[runs] != step)]
+    if len(other_steps):
+        steps = f"{format_duration(int(gaps[other_steps[0]]))}, but the rest has {format_duration(step)}"
+        raise error(other_steps[0] + 1, f"is among steps of {steps}. Give rain in one length of step.")
     return step
 
 
@@ -240,4 +245,4 @@ def _report_units(part: _Part) -> None:
         if stated is None:
             log.warning("%s: '%s' has no units, so mm is assumed. --units gives others.", part.table.path, column)
         elif stated != "mm":
-            log.info("%s: '%s' is taken to be in '%s', as its name says, and turned into mm.", part.table.path, column, stated)  # fmt: skip
+            log.info("%s: the units of '%s' are '%s', by its heading.", part.table.path, column, stated)

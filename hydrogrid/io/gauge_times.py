@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.io.table_layout import plain
-from hydrogrid.io.table_times import DAY, days_since_1970
+from hydrogrid.io.table_times import DAY, Stamps, days_since_1970
 from hydrogrid.io.tables import Table, bare_name, quoted
 
 _YEAR = ("year", "yr", "yyyy", "年", "jahr")
@@ -72,7 +72,7 @@ def read_times(table: Table) -> GaugeTimes:
             "Give a column of times like 2006-01-31 09:00, or columns named year, month and day."
         )
     in_parts = _stamp_column(table) is None
-    times, zone, has_hour_24 = (_dates_from_parts(table, *names[:3]), None, False) if in_parts else table.stamps(names[0])  # fmt: skip
+    times, zone, has_hour_24 = _dates_from_parts(table, *names[:3]) if in_parts else _stamps(table, names[0])
     of_day = names[3 if in_parts else 1 :]
     # Beside a whole time stamp, a column of hours only repeats it.
     if of_day and not (times.view(np.int64)[~np.isnat(times)] % DAY).any():
@@ -109,7 +109,23 @@ def _stamp_column(table: Table) -> str | None:
         is_named = bool(_STAMP.search(bare_name(name)))
         if kind == "number" and (is_named or not (position or table.has_header)) and min(map(len, cells)) >= 8:
             return name
+        if is_named and holds_day_numbers(table, name):
+            return name
     return None
+
+
+def holds_day_numbers(table: Table, name: str) -> bool:
+    """Whether dates are saved as a spreadsheet counts them: 38718 for 1 January 2006."""
+    cells = [plain(cell) for cell in table.sample(name) if cell]
+    return sum(bool(re.fullmatch(r"[1-7]\d{4}(?:[.,]\d+)?", cell)) for cell in cells) > len(cells) / 2
+
+
+def _stamps(table: Table, name: str) -> Stamps:
+    if not holds_day_numbers(table, name):
+        return table.stamps(name)
+    days = table.numbers(name)
+    table.require((days > 60) & (days < 100_000), name, "is not a date. Write dates like 2006-01-31.")
+    return Stamps(np.datetime64("1899-12-30", "s") + np.rint(days * 1440).astype("m8[m]"))
 
 
 def _is_clock(table: Table, name: str, date: str) -> bool:
@@ -122,7 +138,7 @@ def _is_clock(table: Table, name: str, date: str) -> bool:
     return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > len(cells) / 2
 
 
-def _dates_from_parts(table: Table, *names: str) -> np.ndarray:
+def _dates_from_parts(table: Table, *names: str) -> Stamps:
     parts = []
     for name in names:
         numbers = table.numbers(name, whole=True)
@@ -131,4 +147,4 @@ def _dates_from_parts(table: Table, *names: str) -> np.ndarray:
     table.require(parts[0] >= 100, names[0], "is a year without its century. Write all four digits.")
     days, exists = days_since_1970(*parts)
     table.require(exists, names[2], "makes no date in the calendar with its year and month. Correct it.")
-    return (days * DAY).view("M8[s]")
+    return Stamps((days * DAY).view("M8[s]"))

@@ -22,6 +22,7 @@ _YEAR_NAMES = ("year", "年", "年度", "西暦", "西暦年", "yr", "yyyy", "ye
 _DURATION_NAMES = ("duration", "duration min", "継続時間", "降雨継続時間")
 _YEAR = re.compile(rf"(?<!\d)(?:1[89]|2[012])\d\d(?!\d|min)|(?<![a-z])({'|'.join(ERAS)})(\d\d?|元)(?:(?=年)|$)")
 _WHEN = re.compile(r"date|time|when|日時|時刻|起日|起時|月日|日付|生起|発生")
+_UNITS_IN_TITLE = re.compile(r"(?:[(\[]|単位 ?:? ?|units? ?:? ?|\bin )(mm|cm|inches|inch|in)(?:[)\]]|$)")
 _COUNTER = re.compile(r"no|id|index|fid|objectid|row|番号|column1|unnamed0")
 
 
@@ -87,7 +88,7 @@ def _dataset(places: Places, values: np.ndarray, axes: dict[str, list[int]], uni
 
 def _titled_units(table: Table) -> str | None:
     """The units in a title such as 'Annual maxima (inches)' or '単位:mm'."""
-    stated = re.findall(r"(?:[(\[]|単位 ?: ?|units? ?: ?)(mm|cm|inches|inch|in)(?:[)\]]|$)", plain("\n".join(table.titles)), re.M)  # fmt: skip
+    stated = [units for title in table.titles for units in _UNITS_IN_TITLE.findall(plain(title))]
     return stated[0] if len(set(stated)) == 1 else None
 
 
@@ -103,12 +104,13 @@ def _years(table: Table, column: str) -> np.ndarray:
 
 
 def _minutes(table: Table, column: str) -> np.ndarray:
-    unit = re.search(r"[(\[](\w+)[)\]]", plain(column))
+    stated = re.search(r"[(\[](\w+)[)\]]", plain(column))
+    unit = stated[1] if stated and stated[1] in MINUTES_IN else ""
     texts, firsts, which = np.unique(table.text(column), return_index=True, return_inverse=True)
     minutes = []
     for text, row in zip(texts, firsts, strict=True):
         try:
-            minutes.append(parse_duration(text + (unit[1] if unit and unit[1] in MINUTES_IN and text[-1:].isdigit() else "")))  # fmt: skip
+            minutes.append(parse_duration(text + unit * text[-1:].isdigit()))
         except InputError:
             raise table.error(row, column, "is not a duration. Write it like 60min, 24h or 3d.") from None
     return np.array(minutes)[which]
@@ -120,11 +122,7 @@ def _year_columns(table: Table, places: Places, column: str | None) -> dict[int,
     unused = []
     for name in table.columns:
         found = list(_YEAR.finditer(plain(name)))
-        if (
-            name in places.columns
-            or table.kind(name) == "time"
-            or (_WHEN.search(plain(name)) and _is_when(table, name))
-        ):
+        if name in places.columns or _is_when(table, name, found):
             continue
         if len(found) != 1:
             unused += [name] * (bool(families) and not found and table.kind(name) == "number")
@@ -155,6 +153,8 @@ def _year_columns(table: Table, places: Places, column: str | None) -> dict[int,
     return dict(sorted(columns.items()))
 
 
-def _is_when(table: Table, name: str) -> bool:
-    """Whether a column with a name like '2006 date' holds dates, perhaps as a spreadsheet's day numbers."""
-    return table.units(name) is None and not re.search(r"(?:値|量)\W*$", plain(name))
+def _is_when(table: Table, name: str, years: list[re.Match[str]]) -> bool:
+    """Whether a column tells when the maxima fell. A year's only column does not, even if it looks so."""
+    if _WHEN.search(plain(name)) and table.units(name) is None and not re.search(r"[値量]\W*$", plain(name)):
+        return True
+    return table.kind(name) == "time" and (not years or sum(years[0][0] in plain(one) for one in table.columns) > 1)

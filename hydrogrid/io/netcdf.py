@@ -17,7 +17,16 @@ from hydrogrid.limits import MAX_CELLS, MAX_CHUNK_BYTES, check_limit
 
 BLOCK_BYTES = 2**24
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "valid_range", "valid_min", "valid_max", "_Unsigned")  # fmt: skip
+_PACKING = (
+    "_FillValue",
+    "missing_value",
+    "scale_factor",
+    "add_offset",
+    "valid_range",
+    "valid_min",
+    "valid_max",
+    "_Unsigned",
+)
 
 
 def first_bytes(path: Path, count: int = 8) -> bytes:
@@ -71,7 +80,11 @@ def _least_header(handle: Any) -> int:
     """The bytes of a classic header, leaving out any padding after it."""
 
     def padded(value: Any) -> int:
-        size = len(value.encode(errors="ignore").replace("\ufffd".encode(), b"?")) if isinstance(value, str) else np.asarray(value).nbytes  # fmt: skip
+        size = (
+            len(value.encode(errors="ignore").replace("\ufffd".encode(), b"?"))
+            if isinstance(value, str)
+            else np.asarray(value).nbytes
+        )
         return 4 + -(-size // 4) * 4
 
     def attributes(owner: Any) -> int:
@@ -87,7 +100,9 @@ def _variable(path: Path, stored: Any) -> xr.Variable:
     if not isinstance(stored.datatype, np.dtype) or stored.dtype.kind not in "iuf":
         small = stored.ndim <= 2 and math.prod(stored.shape) <= 10**6
         values = np.asarray(stored[...]) if small else np.broadcast_to("", stored.shape)
-        return xr.Variable(stored.dimensions[: values.ndim], values.astype(str) if stored.dtype is str else values, attributes)  # fmt: skip
+        return xr.Variable(
+            stored.dimensions[: values.ndim], values.astype(str) if stored.dtype is str else values, attributes
+        )
     is_packed = any(name in stored.ncattrs() for name in _PACKING)
     dtype = np.result_type(stored.dtype, np.float32) if is_packed or stored.ndim > 2 else stored.dtype
     if stored.dtype.itemsize == 1 and not is_packed:
@@ -98,7 +113,12 @@ def _variable(path: Path, stored: Any) -> xr.Variable:
     status = os.stat(path)
     array = StoredArray(os.path.abspath(path), (status.st_size, status.st_mtime_ns), stored.name, stored.shape, dtype)
     blocks = _block_shape(stored)
-    check_limit(math.prod(-(-n // b) for n, b in zip(stored.shape, blocks, strict=True)), 10**6, f"blocks of 16 MB in '{stored.name}'", "Is the file's header right?")  # fmt: skip
+    check_limit(
+        math.prod(-(-n // b) for n, b in zip(stored.shape, blocks, strict=True)),
+        10**6,
+        f"blocks of 16 MB in '{stored.name}'",
+        "Is the file's header right?",
+    )
     lazy = da.from_array(array, blocks, name=False, meta=np.empty((), dtype), fancy=False, inline_array=True)
     return xr.Variable(stored.dimensions, lazy, attributes)
 

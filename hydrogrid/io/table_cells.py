@@ -22,7 +22,7 @@ _SAMPLE_BYTES = 2**15
 class BadCell(ValueError):
     """A cell that cannot be read. Its table turns this into a message with the file, the line and the value."""
 
-    def __init__(self, position: int, reason: str) -> None:
+    def __init__(self, position: int | np.integer, reason: str) -> None:
         super().__init__(reason)
         self.position = int(position)
 

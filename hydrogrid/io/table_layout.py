@@ -15,16 +15,20 @@ MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", 
 
 _RULE = re.compile(r"[-‐–—―−ー─/*]+|\.\.+")
 _NUMBER = re.compile(r"""(?:['=]"?)?[-+−]?(?:[.,]?\d[\d.,' ]*)(?:e[-+]?\d+)?"? ?(?:mm|年度?|[月日時分)\]*#])?""")
+_ERA = "明治|大正|昭和|平成|令和"
 _TIME = re.compile(
-    r"(?:[a-z]{3,9},? )?(?:明治|大正|昭和|平成|令和|[mtshr])?[\d元]+(?:[-/.年:]\d|[-/.年] \d).*"
+    rf"(?:[a-z]{{3,9}},? )?(?:{_ERA}|[mtshr])?[\d元]{{1,4}}[-/.年] ?\d\d?[-/.月] ?\d.*"
     rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[- /.]*)?(?:{'|'.join(MONTHS)})[a-z]*[- /.,]*\d.*"
-    r"|\d{8}[t_ ]\d.*|(?:明治|大正|昭和|平成|令和)[\d元]+年度?"
+    r"|\d{8}[t_ :]\d.*|(?:午前|午後)?\d\d?[:時]\d\d?.*|\d\d?[/月]\d\d?日?(?: .*)?"
 )
+_CODE = re.compile(rf"(?:{_ERA}|[mtshr](?=\d\d?年))[\d元]+年度?|\d{{4}}-\d\d-?\d\d")  # an era's year, a mesh
+_COMMENT = re.compile(r"#(?![a-z/0]+[!?]$|n/a$|#*$)")  # but not a spreadsheet's error
 _UNITS = re.compile(r"[(\[].*[)\]]|-*|=+|:?-+:?|(?:mm|cm|in|inch|inches|deg\w*|°|utc|jst|units?|単位|yyyy|dd|hh)\b.*")
 _KEY_WORDS = re.compile(r"mesh|year|date|time|jahr|datum|lat|lon|メッシュ|年|日|緯度|経度")
-_NOTE = re.compile(
-    r"[#※*(]|(?:source|note|data|total|sum|mean|average|max|min|end)\b|出典|注|備考|資料|合計|計|平均|最大|最小"
+_TOTAL = re.compile(
+    r"(?:grand )?(?:total|sum|mean|average|max|maximum|min|minimum|count|[合総]?計|平均値?|最[大小]値?):?"
 )
+_NOTE = re.compile(r"[※*(]|(?:source|notes?|data|end)\b|出典|注|備考|資料")
 
 Row = Sequence[str]
 
@@ -49,12 +53,12 @@ def is_missing(text: str) -> bool:
 def is_value(text: str) -> bool:
     """Whether a cell looks like a number or a time."""
     text = plain(text)
-    return bool(_NUMBER.fullmatch(text)) or is_time(text)
+    return bool(_NUMBER.fullmatch(text) or _CODE.fullmatch(text)) or is_time(text)
 
 
 def is_time(text: str) -> bool:
     text = plain(text)
-    return bool(_TIME.fullmatch(text)) and len(re.findall(r"\d+|元|[a-z]{3}", text)) >= 2 + (":" not in text) and not re.search("[;|\t]|,\\S", text)  # fmt: skip
+    return bool(_TIME.fullmatch(text)) and not re.search(r"[;|\t]|,\S", text)
 
 
 def find_layout(rows: Sequence[Row]) -> Layout:
@@ -83,17 +87,20 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     return Layout(header, body, key)
 
 
+def is_comment(row: Row, key: int) -> bool:
+    return bool(_COMMENT.match(plain(row[0]))) and not is_value(_cell(row, key))
+
+
 def is_footer(row: Row, key: int, stands_apart: bool) -> bool:
     """Whether a last row is a note or a total. A row of data with a slip in it is not, and so gets its message."""
     first = plain(next((cell for cell in row if cell), ""))
-    if is_value(first):
-        return False
-    if _NOTE.match(first):
+    if _TOTAL.fullmatch(first):
         return True
-    has_values = any(is_value(cell) for cell in row)
-    if stands_apart:
-        return not (key and is_value(_cell(row, key)))
-    return not has_values and (len(row) <= key or not any(row[:key]) or ":" in first)
+    if is_value(first) or is_value(_cell(row, key)):
+        return False
+    if any(is_value(cell) for cell in row):
+        return bool(_NOTE.match(first)) or (stands_apart and first[0].isalpha() and not re.search(r"\d", first))
+    return stands_apart or bool(_NOTE.match(first)) or len(row) <= key or not any(row[:key]) or ":" in first
 
 
 def _cell(row: Row, column: int) -> str:
@@ -128,4 +135,4 @@ def _merit(row: Row, key: int) -> tuple[bool, bool, bool]:
 def _is_subheading(row: Row, key: int) -> bool:
     if any(is_value(cell) for cell in row):
         return False
-    return row[0].startswith("#") or all(_UNITS.fullmatch(plain(cell)) for cell in row[: key + 1])
+    return is_comment(row, key) or all(_UNITS.fullmatch(plain(cell)) for cell in row[: key + 1])

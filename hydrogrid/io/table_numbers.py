@@ -42,7 +42,8 @@ def parse_numbers(
     mark = table_mark
     if mark == "," or (letters == ord(",")).any():
         marked = texts[((letters == ord(",")) | (letters == ord("."))).any(axis=1)]
-        mark = decimal_mark(text.decode(errors="replace") for text in np.unique(marked[:: len(marked) // _EVIDENCE + 1])) or mark  # fmt: skip
+        evidence = np.unique(marked[:: len(marked) // _EVIDENCE + 1])
+        mark = decimal_mark(text.decode(errors="replace") for text in evidence) or mark
     numbers, is_plain = _plain_numbers(texts, "" if whole else mark or ".")
     others = np.flatnonzero(~is_plain & (letters[:, 0] != 0))
     distinct, firsts, which = np.unique(texts[others], return_index=True, return_inverse=True)

@@ -13,7 +13,9 @@ import numpy as np
 from hydrogrid.io.table_cells import BadCell, as_letters
 from hydrogrid.io.table_layout import MONTHS, is_missing
 
-ERAS = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018, "m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018}  # fmt: skip
+# The year before the first of each Japanese era, by its name and by its letter.
+ERAS = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
+ERAS |= {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018}
 DAY = 86400
 
 _REMEDY = "Write dates like 2006-01-31 or 2006-01-31 09:00."

@@ -17,7 +17,7 @@ import numpy as np
 from hydrogrid.errors import InputError, naming, suggestion
 from hydrogrid.grid.units import is_rainfall_units
 from hydrogrid.io.table_cells import WIDEST, BadCell, Cells, as_letters, split_text
-from hydrogrid.io.table_layout import find_layout, is_footer, is_missing, is_time, is_value, plain
+from hydrogrid.io.table_layout import find_layout, is_comment, is_footer, is_missing, is_time, is_value, plain
 from hydrogrid.io.table_numbers import decimal_mark, parse_numbers
 from hydrogrid.io.table_times import Stamps, parse_clock, parse_stamps
 from hydrogrid.io.text import as_utf8, read_bounded, read_unpacked
@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _HEAD_BYTES = 2**18
 _LAYOUT_ROWS = 150
+_FOOTER_ROWS = 40
 _SAMPLE_ROWS = 100
 _BRACKETS = re.compile(r"[(\[【]([^)\]】]*)[)\]】]")
 _UNITS_SUFFIX = re.compile(r"(?:^|[_ ,/])((?:mm|cm|in|inch|inches)(?:[_/ ](?:per[_ ])?(?:h|hr|hour|d|day))?)$")
@@ -149,7 +150,7 @@ def read_table(path: Path, head: bool = False) -> Table:
     with naming(path):
         cells = _read_cells(Path(path), head)
         rows = _rows_with_bytes(cells)
-        shown = list(islice(((row, texts) for row in rows if any(texts := cells.row(row))), _LAYOUT_ROWS))
+        shown = list(islice(((row, own) for row in rows if any(own := cells.row(row))), _LAYOUT_ROWS))
         if not shown:
             raise InputError("the file is empty. Give a table with a header and rows of data.")
         numbers, texts = zip(*shown, strict=True)
@@ -161,8 +162,8 @@ def read_table(path: Path, head: bool = False) -> Table:
             width = int(np.diff(cells.firsts)[rows].max())
             headings: list[tuple[str, ...]] = [("", f"column {number + 1}") for number in range(width)]
         else:
-            is_stacked = header > 0 and numbers[header - 1] == numbers[header] - 1 and sum(map(bool, texts[header - 1])) > 1  # fmt: skip
-            headings = _headings([texts[header - 1] if is_stacked else [], *texts[header:body]])
+            above = texts[header - 1] if header and numbers[header - 1] == numbers[header] - 1 else []
+            headings = _headings([above if any(above[1:]) else [], *texts[header:body]])
             _check_widths(path, cells, rows, len(headings))
     titles = [" ".join(filter(None, row)) for row in texts[: body if header is None else header]]
     return Table(Path(path), _distinct_names(headings), headings, titles, header is not None, cells, rows)
@@ -212,27 +213,29 @@ def _data_rows(cells: Cells, rows: np.ndarray, key: int, header: list[str] | Non
     """Leave out blank rows, comments, repeats of the header, and the notes at the foot."""
     keys = cells.locate(rows, key)
     initials = np.where(cells.lengths(keys) > 0, cells.data[cells.starts[keys]], ord(" "))
-    suspects = (initials <= ord(" ")) | (initials == "　".encode()[0]) | (cells.data[cells.starts[cells.firsts[rows]]] == ord("#"))  # fmt: skip
+    suspects = (initials <= ord(" ")) | (initials == "　".encode()[0]) | (initials == "\xa0".encode()[0])
+    suspects |= cells.data[cells.starts[cells.firsts[rows]]] == ord("#")
     if header and key < len(header) and header[key]:
         suspects |= (initials == header[key].encode()[0]) & (cells.lengths(keys) == len(header[key].encode()))
     kept = np.ones(len(rows), bool)
     candidates = np.flatnonzero(suspects)
     for position in candidates[~np.strings.isdigit(_tidy(cells.take(keys[candidates])).astype("S1")) | (key > 0)]:
         row = cells.row(rows[position])
-        is_comment = row[0].startswith("#") and not is_value(row[key] if key < len(row) else "")
-        kept[position] = any(row) and row != header and not is_comment
+        kept[position] = any(row) and row != header and not is_comment(row, key)
     rows = rows[kept]
-    end = len(rows)
-    for last in range(end - 1, max(end - 30, 0), -1):
-        row = cells.row(rows[last])
-        block = (cells.lines[rows[at]] > cells.lines[rows[at - 1]] + 1 for at in range(last, max(last - 10, 0), -1))
-        if not is_footer(row, key, stands_apart=next(block)):
-            break
-        log.debug("Line %d is taken for a note, and left out: %s", cells.lines[rows[last]], " ".join(row)[:60])
-        end = last
-    if not end:
+    if not len(rows):
         raise InputError("there are no rows of data under the header. Give a table that has some.")
-    return rows[:end]
+    return rows[: len(rows) - _count_footers(cells, rows[-_FOOTER_ROWS:], key)]
+
+
+def _count_footers(cells: Cells, rows: np.ndarray, key: int) -> int:
+    texts, lines = [cells.row(row) for row in rows], cells.lines[rows]
+    last = max((at for at, row in enumerate(texts) if any(map(is_value, row[key : key + 1]))), default=0)
+    for count, at in enumerate(range(len(rows) - 1, 0, -1)):
+        if not is_footer(texts[at], key, stands_apart=lines[at] - lines[last] > at - last):
+            return count
+        log.debug("Line %d is taken for a note, and left out: %s", lines[at], " ".join(texts[at])[:60])
+    return len(rows) - 1
 
 
 def _headings(rows: list[list[str]]) -> list[tuple[str, ...]]:

@@ -98,6 +98,9 @@ def _wide_encoding(content: bytes) -> str | None:
 
 def _legacy_text(content: bytes) -> str:
     """A wrong choice here can garble a name, but no digit: all of these code pages agree on those."""
+    start = content[: 2**16].decode(errors="replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", start)) > 2 * start.count("\ufffd"):  # UTF-8 with a stray byte
+        return content.decode(errors="replace")
     with suppress(UnicodeDecodeError):
         text = content.decode("euc_jp")
         if _JAPANESE.search(text):
