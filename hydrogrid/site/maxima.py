@@ -1,0 +1,56 @@
+"""Annual maxima of a gauge series, by the same code as those of a grid."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrogrid.maxima_settings import MaximaSettings, parse_timezone
+from hydrogrid.site.accumulator import Accumulator
+from hydrogrid.site.rain import Rain
+from hydrogrid.site.series import GaugeSeries
+from hydrogrid.site.timeline import Clock, Timeline
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class GaugeMaxima:
+    years: np.ndarray  # rising
+    durations: tuple[int, ...]  # minutes; empty for storm totals and the soil water index, whose first axis is 1 long
+    values: np.ndarray  # (duration, rank, year) [mm], NaN where the year's coverage is too low
+    times: np.ndarray  # (duration, rank, year): the stamp of each window's last step, as the series has it, or NaT
+    coverage: np.ndarray  # (year): the share of the steps in the chosen months that have a value
+
+
+def gauge_maxima(series: GaugeSeries, settings: MaximaSettings, column: int = 0) -> GaugeMaxima:
+    """Annual maxima of one column of a series, such as ``gauge_maxima(series, MaximaSettings("60min,24h"))``.
+
+    Raises
+    ------
+    InputError
+        If a duration is not a whole number of the series' steps, or no step is in the chosen years and months.
+    """
+    offset = _offset(series) if settings.timezone else 0
+    stamps = series.times.astype("datetime64[s]").astype(np.int64) - offset
+    phase = int(stamps[0] % (60 * series.step))
+    clock = Clock(series.step, series.step, phase, series.stamps_end_step, timezone=settings.timezone or "UTC")
+    timeline = Timeline(settings, clock, int(stamps[0]))
+    years = timeline.years(stamps)
+
+    accumulator = Accumulator(timeline, (1, 1))
+    depths = np.asarray(series.depths[column], float).reshape(-1, 1, 1)
+    results = accumulator.advance(stamps, Rain(depths, np.arange(len(stamps)))) | accumulator.open_years(stamps[-1])
+    screened = [results[year].screened(timeline.full_count(year), settings.min_coverage) for year in years]
+    values, ends, coverage = (np.stack(part, -1)[..., 0, 0, :] for part in zip(*screened, strict=True))
+    times = np.where(np.isnan(ends), np.datetime64("NaT"), (np.nan_to_num(ends) * 60 + offset).astype("datetime64[s]"))
+    return GaugeMaxima(np.array(years), settings.durations, values, times, coverage)
+
+
+def _offset(series: GaugeSeries) -> int:
+    """How far the series' stamps are ahead of UTC [s]."""
+    if series.timezone is None:
+        log.warning("The series does not name its time zone, so --timezone takes its times to be UTC.")
+        return 0
+    offset = parse_timezone(series.timezone).utcoffset(series.times[-1].astype("datetime64[s]").item())
+    return round(offset.total_seconds()) if offset else 0

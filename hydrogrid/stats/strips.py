@@ -1,0 +1,103 @@
+"""Turns rain into strips: one row of a tile's cells, over many steps, small enough to stay in the processor's cache.
+
+A strip is a table `rain` (line, cell) and an `index` that gives each step's line. Line ABSENT is missing everywhere and
+line DRY is zero everywhere. Most steps point at one of those two, and cost nothing. A missing value is negative.
+
+Depths are whole numbers of QUANTA, held in float64. So every sum is exact, in any order and over any length of record.
+"""
+
+import numpy as np
+
+from hydrogrid.stats.kernel import Array, Floats, kernel
+
+QUANTA = 1e9  # in a millimetre
+ABSENT, DRY = 0, 1
+MISSING = -1.0
+SLACK = 8  # spare cells at the end of each line
+
+# Outside these, a step's depth [mm] is an undeclared fill value. Models write tiny negative depths for none.
+LEAST_DEPTH, GREATEST_DEPTH = -0.01, 9999.0
+
+NO_VALUE = 0xFFFF  # the value of a run of missing cells
+
+
+def empty_strip(steps: int, width: int) -> tuple[Floats, Array]:
+    rain = np.empty((steps + 2, width + SLACK))
+    rain[ABSENT], rain[DRY] = MISSING, 0.0
+    return rain, np.empty(steps, np.int64)
+
+
+@kernel
+def strip_of_depths(depths: Array, places: Array, row: int, rain: Floats, index: Array) -> bool:
+    """Fill a strip from `depths` (place, row, cell) [mm]. A step's place is -1 if it is absent. Is any cell wet?"""
+    width = depths.shape[2]
+    line, any_wet = 2, False
+    for step in range(len(places)):
+        index[step] = ABSENT
+        if places[step] < 0:
+            continue
+        source, target = depths[places[step], row], rain[line]
+        wet = missing = 0
+        for cell in range(width):
+            depth = np.float64(source[cell])
+            known = (depth >= LEAST_DEPTH) & (depth < GREATEST_DEPTH)
+            quanta = max(np.rint(depth * QUANTA), 1.0) if depth > 0 else 0.0  # the least drizzle is still rain
+            target[cell] = quanta if known else MISSING
+            wet += known & (depth > 0)
+            missing += not known
+        any_wet |= wet > 0
+        if wet or 0 < missing < width:
+            index[step] = line
+            line += 1
+        elif not missing:
+            index[step] = DRY
+    return any_wet
+
+
+@kernel
+def strip_of_runs(runs: Array, cursors: Array, units: Floats, width: int, rain: Floats, index: Array) -> bool:
+    """Fill a strip from the next row of each step's runs, and move the cursors past it. Is any cell wet?
+
+    A run is its value << 16 | its length, and none crosses the end of a row. `units` [QUANTA] is each step's value 1.
+    """
+    line, any_wet = 2, False
+    for step in range(len(cursors)):
+        index[step] = ABSENT
+        cursor = cursors[step]
+        if cursor < 0:
+            continue
+        if runs[cursor] == width or runs[cursor] == NO_VALUE << 16 | width:
+            index[step] = DRY if runs[cursor] == width else ABSENT
+            cursors[step] = cursor + 1
+            continue
+        target, cell = rain[line], 0
+        while cell < width:
+            value, length = np.int64(runs[cursor] >> 16), np.int64(runs[cursor] & 0xFFFF)
+            depth = MISSING if value == NO_VALUE else value * units[step]
+            any_wet |= depth > 0
+            # Most runs are short. One fixed store that overshoots is far quicker than a loop of unknown length.
+            start = np.uint64(cell)
+            for ahead in range(SLACK):
+                target[start + np.uint64(ahead)] = depth
+            for ahead in range(SLACK, length):
+                target[start + np.uint64(ahead)] = depth
+            cell += length
+            cursor += 1
+        cursors[step], index[step] = cursor, line
+        line += 1
+    return any_wet
+
+
+@kernel
+def count_steps(rain: Floats, index: Array, counted: Array, counts: Array) -> None:
+    """Add to each cell the counted steps at which it has a value."""
+    dry = 0
+    for step in range(len(index)):
+        if counted[step] and index[step] > DRY:
+            depths = rain[index[step]]
+            for cell in range(len(counts)):
+                counts[cell] += depths[cell] >= 0
+        elif counted[step] and index[step] == DRY:
+            dry += 1
+    for cell in range(len(counts)):
+        counts[cell] += dry
