@@ -51,8 +51,9 @@ def return_periods(codes: Array, curves: Array, growth: Array) -> Floats:
 
 
 def _as_stored(codes: Array, curves: Array) -> tuple[Array, Array]:
-    """Codes, and curves as (rank, 5, cell)."""
-    ranked = np.ascontiguousarray(curves if np.ndim(curves) == 3 else curves[None], np.float32)
+    """Codes, and curves as (rank, 5, cell). A gauge's curves are never stored, and stay in float64."""
+    precision = np.float64 if curves.dtype == np.float64 else np.float32
+    ranked = np.ascontiguousarray(curves if curves.ndim == 3 else curves[None], precision)
     if ranked.shape[1:] != (5, len(codes)):
         raise ValueError(f"curves of shape {np.shape(curves)} do not match {len(codes)} cells")
     return np.ascontiguousarray(codes, np.int8), ranked

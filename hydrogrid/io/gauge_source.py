@@ -1,0 +1,272 @@
+"""What the commands for one site read: a gauge series or a table of annual maxima, whichever the file is."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrogrid.errors import InputError, naming
+from hydrogrid.grid.units import conversion
+from hydrogrid.io.gauge import is_gauge_series, read_gauge
+from hydrogrid.io.maxima_table import FULL_YEAR_DAYS, MaximaTable, column_depths, duration_in, year_column
+from hydrogrid.io.netcdf import is_netcdf
+from hydrogrid.io.tables import quoted, read_table
+from hydrogrid.maxima_settings import MaximaSettings, split_season
+from hydrogrid.notation import format_duration, format_years, parse_duration, parse_years, split_list
+from hydrogrid.site import events
+from hydrogrid.site.records import AnnualRecord, by_duration
+from hydrogrid.site.series import GaugeSeries
+
+log = logging.getLogger(__name__)
+
+USUAL_DURATIONS = (5, 10, 20, 30, 40, 60, 80, 120, 180, 360, 720, 1440)  # Ishiguro's eight, and on to a day
+DEFAULT_STORM_GAP = 360
+
+
+@dataclass(frozen=True)
+class GaugeSource:
+    """One table of maxima, or the files of one series, with the options that say how to read them."""
+
+    paths: tuple[Path, ...]
+    column: str | None = None
+    years: str | None = None
+    units: str | None = None
+    site_column: str | None = None
+    days_column: str | None = None
+    min_days: int | None = None
+    min_coverage: float | None = None
+    year_start: int | None = None
+    months: str | None = None
+
+    @cached_property
+    def is_series(self) -> bool:
+        path = self.paths[0]
+        if is_netcdf(path):
+            raise InputError(f"{path}: this is a NetCDF file. Give a gauge's table, or use `hydrogrid fit` on a grid.")
+        if is_gauge_series(path):
+            self._refuse("a gauge series", site_column=self.site_column, days_column=self.days_column)
+            self._refuse("a gauge series", min_days=self.min_days)
+            return True
+        if len(self.paths) > 1:
+            raise InputError(f"{path}: only a gauge series can come in several files. Give one table.")
+        self._refuse("this table", min_coverage=self.min_coverage, year_start=self.year_start, months=self.months)
+        if self.min_days is not None and not self.days_column:
+            raise InputError("--min-days needs the column that counts the days. Name it with --days-column.")
+        return False
+
+    @cached_property
+    def series(self) -> GaugeSeries:
+        return read_gauge(self.paths, self.column, self.units)
+
+    @cached_property
+    def table(self) -> MaximaTable:
+        return MaximaTable(read_table(self.paths[0]), self.site_column, self.days_column, self.years)
+
+    def sites(
+        self, columns: str | None = None, duration: str | None = None, storm_gap: str | None = None
+    ) -> list[AnnualRecord]:
+        """Each site's annual maxima. `columns` lists columns that are each a site, or is 'all'."""
+        if columns and self.column:
+            raise InputError("--column and --columns both pick the rain. Give one of them.")
+        if self.is_series:
+            self._refuse("a gauge series", columns=columns if columns != "all" else None)
+            (record,) = self._from_series(*self._quantity(duration, storm_gap))
+            return [replace(record, values=record.values[0])]
+        self._refuse("a table of maxima", storm_gap=storm_gap)
+        if columns == "all":
+            names = self.table.value_columns()
+        else:
+            names = [self.table.table.pick(name) for name in split_list(columns or "")]
+        return self._from_table(names or [self.table.only_column(self.column)], duration)
+
+    def ranked(self, ranks: int, separation: str | None, duration: str | None, storm_gap: str | None) -> AnnualRecord:
+        """One site's largest values, as (rank, year)."""
+        if not self.is_series:
+            self._refuse("a table of maxima", separation=separation, storm_gap=storm_gap)
+            (record,) = self._one_site(self._from_table([self.table.only_column(self.column)], duration, ranks), 1)
+        elif separation is None:
+            (record,) = self._from_series(*self._quantity(duration, storm_gap), ranks=ranks)
+        else:
+            self._refuse("single steps with --separation", duration=duration, storm_gap=storm_gap)
+            years = self._years(self.series, ranks=ranks)
+            values = events.separated_peaks(self.series, years, ranks, parse_duration(separation))
+            record = AnnualRecord(self.series.columns[0], np.array(years.full), values, tuple(years.part))
+        name_part_years([record])
+        return record
+
+    def durations(
+        self, columns: str | None = None, durations: object = None, also: Iterable[str] = ()
+    ) -> dict[int, np.ndarray]:
+        """One site's annual maximum depths by minutes.
+
+        `columns` is like 'day=1d,hour=60min'. A series gives the durations in `also` as well.
+        """
+        wanted = None if durations is None else sorted({parse_duration(item) for item in split_list(durations)})
+        if self.is_series:
+            self._refuse("a gauge series", columns=columns)
+            wanted = sorted({*(wanted or usual_durations(self.series.step)), *map(parse_duration, also)})
+            self.check_step(wanted)
+            records = self._from_series(wanted, None)
+            name_part_years(records[:1])
+            return {minutes: record.values[0] for minutes, record in zip(wanted, records, strict=True)}
+        self._refuse("a table with a column for each duration", column=self.column)
+        named = self._duration_columns(columns)
+        if missing := set(wanted or ()) - set(named.values()):
+            raise InputError(
+                f"{self.paths[0]}: there is no column for {format_duration(min(missing))}. "
+                f"Choose from {', '.join(map(format_duration, sorted(named.values())))}."
+            )
+        named = {name: minutes for name, minutes in named.items() if not wanted or minutes in wanted}
+        records = self._one_site(self.table.records(named, self.units, self._min_days), len(named))
+        name_part_years(records)
+        return by_duration({minutes: record.values for minutes, record in zip(named.values(), records, strict=True)})
+
+    def check_step(self, durations: object) -> None:
+        """Refuse a duration that is shorter than a series' step: the data say nothing about it."""
+        shortest = min(map(parse_duration, split_list(durations)), default=None)
+        if self.is_series and shortest and shortest < self.series.step:
+            raise InputError(
+                f"{self.paths[0]}: there are no data for {format_duration(shortest)}. "
+                f"Durations can be from the series' step, {format_duration(self.series.step)}, up."
+            )
+
+    def storms(
+        self, total_column: str | None, peak_column: str | None, storm_gap: str | None, peak_duration: str | None
+    ) -> tuple[events.Storms, int]:
+        """The storms of the full years, and the number of those years."""
+        if (total_column is None) != (peak_column is None):
+            raise InputError(
+                "--total-column and --peak-column go together. Give both, or neither for an hourly series."
+            )
+        if total_column and peak_column:
+            self._refuse("a table with a row for each storm", column=self.column, storm_gap=storm_gap)
+            minutes = parse_duration(peak_duration) if peak_duration else duration_in(peak_column) or 60
+            read = self._steps_as_storms if self.is_series else self._listed_storms
+            return read(total_column, peak_column, minutes)
+        if not self.is_series:
+            raise InputError(f"{self.paths[0]}: this is no series. Name its --total-column and --peak-column.")
+        step = self.series.step
+        gap = parse_duration(storm_gap) if storm_gap else -(-DEFAULT_STORM_GAP // step) * step
+        years = self._years(self.series, storm_gap=gap)
+        with naming(self.paths[0]):
+            storms = events.split_storms(self.series, years, gap, parse_duration(peak_duration or 60))
+        log.info("A storm ends after %s without rain, which gives %d storms.", format_duration(gap), len(storms.totals))
+        _name_years(self.series.columns[0], years.part)
+        return storms, len(years.full)
+
+    def persistence(self, step: int) -> tuple[float, float]:
+        """Hashino's k and sigma at this step."""
+        with naming(self.paths[0]):
+            if not self.is_series:
+                raise InputError("k and sigma need a series of hourly or shorter steps. Give one, or --k and --sigma.")
+            return events.persistence(self.series, self._years(self.series), step)
+
+    def _steps_as_storms(self, total_column: str, peak_column: str, minutes: int) -> tuple[events.Storms, int]:
+        # The peak covers its own duration and not the step, so it is read as it stands and converted here.
+        head = read_table(self.paths[0], head=True)
+        with naming(self.paths[0]):
+            factor, _ = conversion(self.units or head.units(head.pick(peak_column)), minutes)
+        series = read_gauge(self.paths, total_column, self.units)
+        totals, peaks = series.depths[0], read_gauge(self.paths, peak_column, "mm").depths[0] * (factor * 60 / minutes)
+        years = self._years(replace(series, depths=np.stack([totals, peaks])))
+        _name_years(f"{total_column} with {peak_column}", years.part)
+        kept = years.of_step != events.LEFT_OUT
+        return events.Storms(totals[kept], peaks[kept], years.of_step[kept]), len(years.full)
+
+    def _listed_storms(self, total_column: str, peak_column: str, minutes: int) -> tuple[events.Storms, int]:
+        table = self.table.table
+        if not year_column(table):
+            raise InputError(f"{table.path}: a list of storms needs a column of years or dates. Add one.")
+        totals, _ = column_depths(table, table.pick(total_column), self.units, None)
+        peaks, _ = column_depths(table, table.pick(peak_column), self.units, minutes)
+        kept, listed = self.table.wanted, self.table.years
+        observed = parse_years(self.years) if self.years else range(listed.min(), listed.max() + 1)
+        log.info("The list is taken to hold the storms of %s. --years gives other years.", format_years(observed))
+        return events.Storms(totals[kept], peaks[kept] * 60 / minutes, listed[kept]), len(observed)
+
+    def _duration_columns(self, columns: str | None) -> dict[str, int]:
+        table = self.table.table
+        named = {} if columns else self.table.duration_columns()
+        for item in split_list(columns or ""):
+            name, _, duration = item.rpartition("=") if "=" in item else (item, "", "")
+            named[table.pick(name.strip())] = parse_duration(duration or duration_in(name) or name)
+        unnamed = [] if columns else [name for name in self.table.value_columns() if name not in named]
+        if len(named) < 2:
+            raise InputError(
+                f"{table.path}: fewer than two of {quoted(table.columns)} are known as durations. "
+                "Give them theirs, like --columns day=1d,hour=60min."
+            )
+        if len(set(named.values())) < len(named):
+            raise InputError(f"{table.path}: two of {quoted(list(named))} have one duration. Choose with --columns.")
+        if unnamed:
+            log.warning(
+                "%s: no duration is known for %s, so left out. --columns gives it.", table.path, quoted(unnamed)
+            )
+        return named
+
+    @property
+    def _min_days(self) -> int:
+        return FULL_YEAR_DAYS if self.min_days is None else self.min_days
+
+    def _from_table(self, names: list[str], duration: str | None, ranks: int = 0) -> list[AnnualRecord]:
+        minutes = parse_duration(duration) if duration else None
+        return self.table.records(dict.fromkeys(names, minutes), self.units, self._min_days, ranks)
+
+    def _one_site(self, records: list[AnnualRecord], count: int) -> list[AnnualRecord]:
+        if len(records) != count:
+            raise InputError(f"{self.paths[0]}: the table has {len(records) // count} sites. Give the rows of one.")
+        return records
+
+    def _quantity(self, duration: str | None, storm_gap: str | None) -> tuple[list[int], str | None]:
+        if duration and storm_gap:
+            raise InputError("--duration and --storm-gap both say what a maximum is. Give one of them.")
+        return [] if storm_gap else [parse_duration(duration or self.series.step)], storm_gap
+
+    def _from_series(self, durations: list[int], storm_gap: str | None, ranks: int = 1) -> list[AnnualRecord]:
+        """A record of (rank, year) for each duration."""
+        from hydrogrid.site.maxima import gauge_maxima
+
+        settings = self._settings(durations=durations, storm_gap=storm_gap, ranks=ranks)
+        with naming(self.paths[0]):
+            maxima = gauge_maxima(self.series, settings)
+        full = ~np.isnan(maxima.values[0, 0])
+        part_years = tuple(maxima.years[~full & (maxima.coverage > 0)].tolist())
+        name = self.series.columns[0]
+        return [AnnualRecord(name, maxima.years[full], values[:, full], part_years) for values in maxima.values]
+
+    def _years(self, series: GaugeSeries, **quantity: Any) -> events.Years:
+        settings = self._settings(durations=None if "storm_gap" in quantity else series.step, **quantity)
+        with naming(self.paths[0]):
+            return events.sort_years(series, settings)
+
+    def _settings(self, **quantity: Any) -> MaximaSettings:
+        given = {name: getattr(self, name) for name in ("years", "min_coverage", "year_start", "months")}
+        settings = MaximaSettings(**quantity, **{name: value for name, value in given.items() if value is not None})
+        if warning := split_season(settings):
+            log.warning("%s", warning)
+        return settings
+
+    def _refuse(self, what: str, **options: object) -> None:
+        for name, value in options.items():
+            if value is not None:
+                raise InputError(f"{self.paths[0]}: --{name.replace('_', '-')} does not apply to {what}. Leave it out.")
+
+
+def usual_durations(step: int) -> list[int]:
+    """The usual ones that a series with this step [minutes] has data for."""
+    found = sorted({step, *(minutes for minutes in USUAL_DURATIONS if minutes % step == 0)})
+    return found if len(found) > 2 else [step * count for count in (1, 2, 3)]
+
+
+def name_part_years(records: Iterable[AnnualRecord]) -> None:
+    for record in records:
+        _name_years(record.site, record.part_years)
+
+
+def _name_years(site: str, years: Iterable[int]) -> None:
+    if named := format_years(years):
+        log.info("Part-years left out of %s: %s.", " ".join(site.split()), named)
