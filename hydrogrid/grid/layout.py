@@ -41,7 +41,8 @@ class Axis:
 
     @property
     def is_even(self) -> bool:
-        return bool(np.abs(self.edges - np.linspace(*self.edges[[0, -1]], len(self.edges))).max() <= EVEN * abs(self.step))  # fmt: skip
+        even = self.edges[0] + self.step * np.arange(len(self.edges))
+        return bool(np.abs(self.edges - even).max() <= EVEN * abs(self.step))
 
     def cell_of(self, values: np.ndarray) -> np.ndarray:
         """The cell that holds each value, or -1."""
@@ -164,8 +165,9 @@ class Layout:
     def locate(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns of the cells that hold these places. Both are -1 for a place off the grid."""
         self.require_placed()
-        if self.is_geographic or self.crs is not None:
-            y, x = (latitude, longitude) if self.is_geographic else self._project(self.crs, latitude, longitude)  # type: ignore[arg-type]
+        crs = None if self.is_geographic else self.crs
+        if self.is_geographic or crs is not None:
+            y, x = (latitude, longitude) if crs is None else self._project(crs, latitude, longitude)
             if np.isnan(self.y.step + self.x.step):
                 raise InputError("the grid is one cell wide and has no bounds, so its cells' size is unknown.")
             with np.errstate(invalid="ignore"):
@@ -185,7 +187,7 @@ class Layout:
         elif not self.y.kind and self._stored_centres is not None and min(self.shape) > 1:
             row, column = ((size - 1) // 2 for size in self.shape)
             here, above, beside = unit_vectors(*self.centres(row + np.array([0, 1, 0]), column + np.array([0, 0, 1])))
-            ratio = np.linalg.norm(above - here) / np.linalg.norm(beside - here)
+            ratio = float(np.linalg.norm(above - here) / np.linalg.norm(beside - here))
         return float(ratio) if 0 < ratio < np.inf else 1.0
 
 
@@ -194,8 +196,8 @@ def transform(source: Any, target: Any, x: np.ndarray, y: np.ndarray) -> tuple[n
     import pyproj
 
     # pyproj takes an array of one value for a number, so the points go as lists.
-    points = (np.ravel(values).tolist() if np.size(values) == 1 else values for values in (x, y))
-    east, north = pyproj.Transformer.from_crs(source, target, always_xy=True).transform(*points)  # type: ignore[call-overload]
+    first, second = (np.ravel(values).tolist() if np.size(values) == 1 else values for values in (x, y))
+    east, north = pyproj.Transformer.from_crs(source, target, always_xy=True).transform(first, second)
     return np.reshape(east, np.shape(x)), np.reshape(north, np.shape(x))
 
 
@@ -209,12 +211,12 @@ def _read_crs(mapping: Mapping[str, Any]) -> "pyproj.CRS | None":
     import pyproj
 
     attributes = {name: np.asarray(value).tolist() for name, value in mapping.items()}
+    if not attributes.get("longitude_of_prime_meridian"):  # or PROJ would search its whole database for one
+        attributes = {"prime_meridian_name": "Greenwich", "longitude_of_prime_meridian": 0.0} | attributes
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            # Without a named prime meridian, PROJ searches its whole database for one, which takes half a second.
-            meridian = {"prime_meridian_name": "Greenwich", "longitude_of_prime_meridian": 0.0}
-            return pyproj.CRS.from_cf(attributes if attributes.get("longitude_of_prime_meridian") else meridian | attributes)  # fmt: skip
+            return pyproj.CRS.from_cf(attributes)
     except (pyproj.exceptions.CRSError, KeyError, ValueError, TypeError):
         return None
 
@@ -245,7 +247,7 @@ def _edges(centres: np.ndarray, bounds: np.ndarray | None) -> np.ndarray:
 
 
 def _among_centres(centres: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """On a grid known only by its centres (y, x, 3): the nearest cell, then the place's offset along the grid's axes."""
+    """On a grid known only by its centres (y, x, 3): the nearest cell, then the offset along the grid's axes."""
     from scipy.spatial import KDTree
 
     if min(centres.shape[:2]) < 2:

@@ -10,6 +10,7 @@ from hydrogrid.errors import InputError
 from hydrogrid.grid.stored import WHOLE, StoredGrid, Window
 from hydrogrid.grid.units import DEPTH
 from hydrogrid.notation import parse_years
+from hydrogrid.stats.distributions.names import WAK
 from hydrogrid.stats.status import REASONS
 
 CURVE_FIELDS = ("distribution", "parameters", "index_rainfall")
@@ -27,6 +28,17 @@ class Curves(NamedTuple):
     def among(cls, values: Mapping[str, np.ndarray], duration: int) -> "Curves":
         """One duration's curves, from what `Levels.at` gave for CURVE_FIELDS."""
         return cls(*(values[name][duration] for name in CURVE_FIELDS))
+
+    def take(self, cells: np.ndarray) -> "Curves":
+        return Curves(*(part[..., cells] for part in self))
+
+    def upper_ends(self) -> np.ndarray:
+        """The rain that each curve never exceeds: infinite unless it is bounded."""
+        ranks = self.parameters.reshape(-1 if self.codes.size else 1, 5, len(self.codes)).copy()
+        for scale, shape, bounding in ((1, 2, 1), (3, 4, -1)):  # a Wakeby term of scale 0 must not give 0 x infinity
+            ranks[:, shape][(self.codes == WAK) & (ranks[:, scale] == 0)] = bounding
+        ends = [self._replace(parameters=rank).levels([np.inf])[0] for rank in ranks]
+        return np.nan_to_num(np.max(ends, axis=0), nan=np.inf, posinf=np.inf)
 
     def levels(self, return_periods: Sequence[float]) -> np.ndarray:
         """Return levels, as (return period, cell)."""

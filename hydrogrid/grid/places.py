@@ -12,7 +12,14 @@ import numpy as np
 from hydrogrid.errors import InputError, naming
 from hydrogrid.grid.layout import Layout
 from hydrogrid.grid.levels import Levels, reason_of
-from hydrogrid.grid.mesh import COLUMNS_PER_DEGREE, FIRST_LONGITUDE, ROWS_PER_DEGREE, is_mesh_code, mesh_centres, mesh_codes  # fmt: skip
+from hydrogrid.grid.mesh import (
+    COLUMNS_PER_DEGREE,
+    FIRST_LONGITUDE,
+    ROWS_PER_DEGREE,
+    is_mesh_code,
+    mesh_centres,
+    mesh_codes,
+)
 from hydrogrid.notation import split_list
 from hydrogrid.stats.status import NO_DATA, OK
 
@@ -106,10 +113,10 @@ def one_place(mesh: object = None, at: object = None) -> Place | None:
 def find_cells(layout: Layout, places: Sequence[Place]) -> list[Cell | None]:
     """The cell that holds each place, or None for one that is off the grid or could not be read."""
     cells: list[Cell | None] = [None] * len(places)
-    readable = np.flatnonzero([not place.problem for place in places])
-    if len(readable):
+    readable = [number for number, place in enumerate(places) if not place.problem]
+    if readable:
         rows, columns = layout.locate(*np.array([(places[i].latitude, places[i].longitude) for i in readable]).T)
-        numbers, rows, columns = readable[rows >= 0], rows[rows >= 0], columns[rows >= 0]
+        numbers, rows, columns = np.array(readable)[rows >= 0], rows[rows >= 0], columns[rows >= 0]
         latitudes, longitudes = layout.centres(rows, columns)
         codes = codes_at(latitudes, longitudes).tolist() if layout.is_mesh else [None] * len(rows)
         found = zip(rows.tolist(), columns.tolist(), latitudes.tolist(), longitudes.tolist(), codes, strict=True)
@@ -123,14 +130,14 @@ def codes_at(latitudes: np.ndarray, longitudes: np.ndarray) -> np.ndarray:
     return mesh_codes(latitudes * ROWS_PER_DEGREE, (longitudes - FIRST_LONGITUDE) * COLUMNS_PER_DEGREE)
 
 
-def fitted_cell(levels: Levels, place: Place) -> Cell:
-    """The cell that holds a place. One that is off the grid, or has no result for any duration, is refused."""
+def fitted_cell(levels: Levels, place: Place, durations: Sequence[int] | None = None) -> Cell:
+    """The cell that holds a place. One that is off the grid, or has no result for these durations, is refused."""
     with naming(levels.name):
         layout = Layout.of(levels)
         (cell,) = find_cells(layout, [place])
         if cell is None:
             raise InputError(f"{place} is off the grid, {_extent(layout)}. Check the place; latitude comes first.")
-        statuses = levels.at(["status"], *cell.indices)["status"][:, 0]
+        statuses = levels.at(["status"], *cell.indices)["status"][list(durations) if durations else slice(None), 0]
         if OK not in statuses:
             raise InputError(f"the cell at {place} has no result: {no_result(statuses[0])}. Try a cell nearby.")
     return cell

@@ -28,7 +28,7 @@ def check_picture(target: Path | None) -> None:
 
 @contextmanager
 def styled_figure(width: float = 7.5, height: float = 4.8) -> Iterator["Figure"]:
-    """A figure of this size [inches]. Draw and save it inside the block. A notebook's own settings stay as they were."""
+    """A figure of this size [inches]. Draw and save it inside the block. The caller's settings stay as they were."""
     require_extra("plot", "matplotlib", "matplotlib_fontja")
     import matplotlib
     import matplotlib.style

@@ -1,0 +1,186 @@
+"""`point`: a fit's results at places, and beside the gauges there."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hydrogrid.errors import InputError, naming
+from hydrogrid.grid.layout import Layout
+from hydrogrid.grid.levels import CURVE_FIELDS, Curves, Levels
+from hydrogrid.grid.place_lists import RECORD, as_places
+from hydrogrid.grid.places import Cell, Place, find_cells, fitted_cell, no_result, one_place
+from hydrogrid.notation import format_duration, parse_return_periods
+from hydrogrid.stats.distributions.names import CANDIDATES, NAMES
+from hydrogrid.stats.status import OK, REASONS
+
+Answer = dict[str, Any]
+
+LIMITS = {"return_level_lower": "return_levels_lower", "return_level_upper": "return_levels_upper"}
+_SINGLE = (
+    "index_rainfall", "n_years", "record", "record_year", "l1", "l_cv", "l_skewness", "l_kurtosis",
+    "regional_l_cv", "regional_l_skewness", "regional_l_kurtosis", "n_cells", "n_discordant", "discordancy",
+    "heterogeneity", "heterogeneity_2", "heterogeneity_3", "heterogeneity_adjusted", "curve_adjusted",
+)  # fmt: skip
+_SCORES = ("z", "z_adjusted")
+_FIELDS = ("status", "distribution", "parameters", "return_level", "zone", *LIMITS, *_SINGLE, *_SCORES)
+
+
+def point(
+    fit: xr.Dataset | Levels,
+    *,
+    mesh: int | str | None = None,
+    at: tuple[float, float] | str | None = None,
+    places: Any = None,
+    duration: str | int | None = None,
+    return_periods: Sequence[float] | str | None = None,
+) -> list[dict[str, Any]]:
+    """A dictionary for each place and duration, as ``hydrogrid point --json`` prints them.
+
+    Parameters
+    ----------
+    fit
+        What ``fit`` made.
+    mesh, at, places
+        One of: a third-order mesh code; (latitude, longitude) [degrees]; or a DataFrame, or a list of dictionaries,
+        with ``mesh`` or ``lat`` and ``lon``, and perhaps ``name``, ``duration``, ``gauge_50`` and ``gauge_record``.
+    duration
+        Only this duration, such as '24h'.
+    return_periods
+        [years]. By default those of the fit. Others come from the stored curves, and have no interval.
+
+    Raises
+    ------
+    InputError
+        If `mesh` or `at` is off the grid or has no result. One of `places` gets a ``reason`` instead.
+    """
+    levels, place = Levels.of(fit), one_place(mesh, at)
+    if (place is None) == (places is None):
+        raise InputError("name the place in one way: with --mesh CODE, --at LAT,LON or --places FILE.")
+    durations = levels.pick_durations(duration)
+    periods = levels.return_periods if return_periods is None else parse_return_periods(return_periods)
+    listed = [place] if place else as_places(places)
+    if len(durations) > 1 and any(each.gauge and not each.duration for each in listed):
+        raise InputError(
+            f"{levels.name} has several durations, and the gauges' values do not say which is theirs. "
+            "Give --duration, or add a column 'duration'."
+        )
+    with naming(levels.name):
+        cells = [fitted_cell(levels, place, durations)] if place else find_cells(Layout.of(levels), listed)
+    lookup = _Lookup(levels, [cell for cell in cells if cell], periods, listed)
+    return [answer for pair in zip(listed, cells, strict=True) for answer in lookup.answers(*pair, durations)]
+
+
+class _Lookup:
+    def __init__(
+        self, levels: Levels, cells: Sequence[Cell], periods: Sequence[float], places: Sequence[Place]
+    ) -> None:
+        self._fit, self._periods = levels, periods
+        self._slots = {cell: slot for slot, cell in enumerate(cells)}
+        rows, columns = np.array([cell[:2] for cell in cells], int).reshape(-1, 2).T
+        self._values = levels.at(_FIELDS, rows, columns)
+        self._has_gauges = any(place.gauge for place in places)
+        self._has_names = any(place.name is not None for place in places)
+        self._zones = {}
+        if "zone_name" in levels:
+            self._zones = dict(
+                zip(*(levels.values(name).tolist() for name in ("zone_number", "zone_name")), strict=True)
+            )
+        gauged = {period for place in places for period in place.gauge if not isinstance(period, str)}
+        self._levels = (
+            self._levels_at({*periods, *gauged, *((50.0, 100.0) if self._has_gauges else ())}) if cells else {}
+        )
+
+    def _levels_at(self, periods: set[float]) -> dict[float, np.ndarray]:
+        """Levels as (duration, cell). Only a period that is not stored needs the kernels."""
+        levels = dict(zip(self._fit.return_periods, self._values["return_level"].swapaxes(0, 1), strict=True))
+        if others := sorted(periods - levels.keys()):
+            found = [Curves.among(self._values, at).levels(others) for at in range(len(self._fit.minutes))]
+            levels |= dict(zip(others, np.stack(found, axis=1).astype(np.float32), strict=True))
+        return levels
+
+    def answers(self, place: Place, cell: Cell | None, durations: Sequence[int]) -> list[Answer]:
+        known = self._fit.minutes
+        fitting = [at for at in durations if not place.duration or known[at] in (None, place.duration)]
+        if not fitting and place.duration in known:
+            return []  # --duration asked for another
+        if not fitting:
+            reason = f"the fit has no duration {format_duration(place.duration or 0)}"
+            return [self._blank(place, cell, place.duration, "no_such_duration", reason)]
+        if cell is None:
+            why = ("unreadable", place.problem) if place.problem else ("off_grid", "off the grid")
+            return [self._blank(place, cell, known[at], *why) for at in fitting]
+        return [self._answer(place, cell, at) for at in fitting]
+
+    def _blank(self, place: Place, cell: Cell | None, minutes: int | None, status: str, reason: str | None) -> Answer:
+        where = cell or place
+        return {
+            **({"name": place.name} if self._has_names else {}),
+            **({"mesh": where.mesh} if where.mesh else {}),
+            "lat": where.latitude,
+            "lon": where.longitude,
+            "place": {"lat": place.latitude, "lon": place.longitude},
+            "row": cell and cell.row,
+            "column": cell and cell.column,
+            "duration": minutes,
+            "status": status,
+            "reason": reason,
+            "units": self._fit.units,
+            "distribution": None,
+            "return_levels": {},
+        }
+
+    def _answer(self, place: Place, cell: Cell, duration: int) -> Answer:
+        slot = self._slots[cell]
+        values = {name: field[duration, ..., slot].tolist() for name, field in self._values.items()}
+        status = values["status"]
+        name = dict(enumerate(REASONS)).get(status, "no_result")
+        answer = self._blank(
+            place, cell, self._fit.minutes[duration], name, None if status == OK else no_result(status)
+        )
+        if self._zones:
+            answer["zone"] = self._zones.get(values.get("zone"))
+        if status != OK:
+            return answer
+        levels = {period: float(each[duration, slot]) for period, each in self._levels.items()}
+        answer["distribution"] = NAMES[values["distribution"]]
+        answer["return_levels"] = _keyed({period: levels[period] for period in self._periods})
+        for field, key in LIMITS.items():
+            if field in values:
+                stored = dict(zip(self._fit.return_periods, values[field], strict=True))
+                answer[key] = _keyed({period: stored.get(period, math.nan) for period in self._periods})
+                answer["interval"] = float(self._fit.attributes.get("interval", math.nan))
+        answer["parameters"] = values["parameters"]
+        answer |= {field: values[field] for field in _SINGLE if field in values}
+        answer["record_year"] = int(answer["record_year"])
+        answer |= {field: dict(zip(CANDIDATES, values[field], strict=True)) for field in _SCORES if field in values}
+        return answer | (_beside_gauge(levels, answer["record"], place.gauge) if self._has_gauges else {})
+
+
+def _keyed(levels: Mapping[Any, float]) -> dict[str, float]:
+    return {key if isinstance(key, str) else f"{key:.10g}": value for key, value in levels.items()}
+
+
+def _beside_gauge(levels: Mapping[float, float], record: float, gauge: Mapping[float | str, float]) -> Answer:
+    radar: dict[float | str, float] = {**levels, RECORD: record}  # type: ignore[dict-item]
+
+    def side(values: Mapping[float | str, float]) -> Answer:
+        fifty = values.get(50.0, math.nan)
+        return {
+            "return_levels": _keyed(
+                {key: values[key] for key in sorted({*gauge, 50.0, 100.0} & values.keys() - {RECORD})}
+            ),
+            "record": values.get(RECORD, math.nan),
+            "100_over_50": values.get(100.0, math.nan) / fifty,
+            "record_over_50": values.get(RECORD, math.nan) / fifty,
+        }
+
+    ratios = _keyed({key: radar[key] / value for key, value in gauge.items()})
+    return {"radar": side(radar), "gauge": side(gauge), "radar_over_gauge": ratios}
+
+
+def curve_at(levels: Levels, cell: Cell, duration: int) -> Curves:
+    """One cell's curve, for drawing."""
+    return Curves.among(levels.at(CURVE_FIELDS, *cell.indices), duration)

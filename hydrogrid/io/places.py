@@ -1,0 +1,35 @@
+"""Reads a list of places."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from hydrogrid.errors import InputError, naming
+from hydrogrid.grid.place_lists import find_columns, read_place
+from hydrogrid.grid.places import Place
+from hydrogrid.grid.units import DEPTH, RATE
+from hydrogrid.io.table_layout import is_missing
+from hydrogrid.io.tables import Table, read_table
+
+
+def read_places(path: Path) -> list[Place]:
+    """A place for each row. A slip in one row spoils only that place."""
+    table = read_table(path)
+    with naming(path):
+        columns = find_columns(table.columns)
+        cells = {role: _cells(table, role, column) for role, column in columns.items()}
+    return [read_place(dict(zip(cells, row, strict=True))) for row in zip(*cells.values(), strict=True)]
+
+
+def _cells(table: Table, role: str | float, column: str) -> list[Any]:
+    texts = table.text(column).tolist()
+    if role == "name":
+        return texts
+    if role not in ("mesh", "duration"):
+        if role not in ("lat", "lon") and table.units(column) not in (None, DEPTH, RATE, "mm/h"):
+            raise InputError(f"'{column}' is not in mm. Give the gauges' values in the fit's units.")
+        try:
+            return table.numbers(column).tolist()
+        except InputError:
+            pass  # each cell is judged alone
+    return [math.nan if is_missing(text) else text for text in texts]

@@ -1,0 +1,153 @@
+"""`export`: a fit, or any other of hydrogrid's grids, for a GIS, a spreadsheet or a slide."""
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hydrogrid.errors import InputError
+from hydrogrid.grid.layers import Layer, select_layers
+from hydrogrid.grid.layout import Layout
+from hydrogrid.grid.levels import Levels
+from hydrogrid.grid.places import codes_at
+from hydrogrid.grid.stored import StoredGrid
+from hydrogrid.grid.zoning import stored_zones
+from hydrogrid.io import spreadsheets
+from hydrogrid.io.atomic import check_output
+from hydrogrid.io.geotiff import write_geotiff
+from hydrogrid.report import figures
+from hydrogrid.report.maps import write_map
+from hydrogrid.stats.status import NO_DATA
+
+log = logging.getLogger(__name__)
+
+GEOTIFF = (".tif", ".tiff")
+ROWS_AT_ONCE = 20_000
+_TABLE_OF_A_FIT = (
+    "return_level", "return_level_lower", "return_level_upper", "distribution", "status",
+    "n_years", "record", "record_year", "heterogeneity",
+)  # fmt: skip
+
+
+def export(
+    data: xr.Dataset | StoredGrid,
+    path: str | os.PathLike[str],
+    *,
+    variable: str | Sequence[str] | None = None,
+    return_periods: float | Sequence[float] | str | None = None,
+    duration: str | int | None = None,
+) -> None:
+    """Write maps in the format that the file's ending names.
+
+    Parameters
+    ----------
+    data
+        A fit, or the result of ``rarity``.
+    path
+        .tif for a GeoTIFF with a band for each map; .csv or .xlsx for a row for each cell; .png, .svg or .pdf for a
+        picture of one map.
+    variable
+        The variables to write. By default a fit gives its return levels, and in a table its main results too.
+    return_periods
+        [years]. By default those of the fit; for a picture, the nearest to 100. Others come from the stored curves.
+    duration
+        Only this duration, such as '24h'.
+    """
+    target, suffix = Path(path), Path(path).suffix.lower()
+    known = (*GEOTIFF, *spreadsheets.SUFFIXES, *figures.FORMATS)
+    if suffix not in known:
+        raise InputError(f"{target}: the ending names the format, and must be one of {', '.join(known)}.")
+    check_output(target)
+    stored = StoredGrid.of(data)
+    stored = Levels.of(stored) if "return_level" in stored and "parameters" in stored else stored
+    if isinstance(stored, Levels) and suffix in figures.FORMATS and return_periods is None:
+        return_periods = stored.main_period()
+    variables = variable or _usual_variables(stored, suffix in spreadsheets.SUFFIXES, return_periods)
+    layers = select_layers(stored, variables, return_periods, duration)
+    if suffix in GEOTIFF:
+        write_geotiff(target, stored, layers, stored.attributes)
+    elif suffix in spreadsheets.SUFFIXES:
+        _write_table(target, stored, layers)
+    else:
+        write_map(target, stored, layers[0])
+        if len(layers) > 1:
+            log.info("A picture holds one map, so this is the first of %d: %s.", len(layers), layers[0].name)
+
+
+def _usual_variables(stored: StoredGrid, for_table: bool, return_periods: Any) -> list[str]:
+    if not isinstance(stored, Levels):
+        return stored.fields
+    if not for_table:
+        return ["return_level"]
+    usual = [name for name in _TABLE_OF_A_FIT if name in stored]
+    asked = {layer.return_period for layer in select_layers(stored, "return_level", return_periods)}
+    has_limits = asked <= set(stored.return_periods)
+    return [name for name in usual if has_limits or not name.startswith("return_level_")]
+
+
+def _write_table(target: Path, stored: StoredGrid, layers: Sequence[Layer]) -> None:
+    """A row for each cell with data. Durations lie side by side, since Japan's cells fill a third of Excel's rows."""
+    rows, columns = np.nonzero(_cells_with_data(stored, layers))
+    table = _identities(stored, rows, columns)
+    if len(rows) >= spreadsheets.EXCEL_ROWS or len(table) + len(layers) > spreadsheets.EXCEL_COLUMNS:
+        size = f"{len(rows):,} rows of {len(table) + len(layers):,} columns are more than Excel holds"
+        if target.suffix.lower() == ".xlsx":
+            raise InputError(f"{target}: {size}. Write a .csv or a .tif.")
+        log.warning("%s: %s, so it will show only a part.", target, size)
+    for layer in layers:
+        values = layer.read()[rows, columns]
+        table[layer.name] = _named(values, layer.flags) if layer.flags else values
+    spreadsheets.write_sheets(target, {"cells": (list(table), _rows(list(table.values())))})
+
+
+def _cells_with_data(stored: StoredGrid, layers: Sequence[Layer]) -> np.ndarray:
+    found = np.zeros(stored.shape, bool)
+    if isinstance(stored, Levels):
+        for minutes in {layer.minutes for layer in layers}:
+            found |= stored.read("status", stored.minutes.index(minutes)) != NO_DATA
+        return found
+    for layer in layers:
+        values = layer.read()
+        found |= ~np.isnan(values) if values.dtype.kind == "f" else False
+    return found if found.any() else ~found
+
+
+def _identities(stored: StoredGrid, rows: np.ndarray, columns: np.ndarray) -> dict[str, np.ndarray]:
+    layout = Layout.of(stored)
+    table: dict[str, np.ndarray] = {}
+    if layout.is_placed:
+        latitude, longitude = layout.centres(rows, columns)
+        table |= {"mesh": codes_at(latitude, longitude)} if layout.is_mesh else {}
+        table |= {"lat": latitude.round(6), "lon": longitude.round(6)}
+    if not layout.is_geographic:
+        table |= {stored.dims[0]: layout.y.centres[rows].round(6), stored.dims[1]: layout.x.centres[columns].round(6)}
+    if zones := stored_zones(stored):
+        table["zone_name"] = _named(zones.numbers[rows, columns], dict(zones.names))
+    return table
+
+
+def _named(codes: np.ndarray, names: dict[int, str]) -> np.ndarray:
+    present, positions = np.unique(codes, return_inverse=True)
+    return np.array([names.get(code) for code in present.tolist()], object)[positions]
+
+
+def _rows(columns: Sequence[np.ndarray]) -> Iterator[tuple[Any, ...]]:
+    for start in range(0, len(columns[0]), ROWS_AT_ONCE):
+        yield from zip(*(_plain(column[start : start + ROWS_AT_ONCE]) for column in columns), strict=True)
+
+
+def _plain(values: np.ndarray) -> list[Any]:
+    """Float32 to the seven digits that it has, and whole numbers such as years without a point."""
+    if values.dtype != np.float32:
+        return values.tolist()
+    exact = values.astype(float)
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** np.nan_to_num(6 - np.floor(np.log10(np.abs(exact)))).clip(0, 20)
+        rounded = (np.rint(exact * scale) / scale).astype(object)
+    whole = (exact == np.floor(exact)) & (np.abs(exact) < 2**24)
+    rounded[whole] = exact[whole].astype(int)
+    return rounded.tolist()
