@@ -1,15 +1,18 @@
 """Annual maxima of a gauge series, by the same code as those of a grid."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from hydrogrid.maxima_settings import MaximaSettings, parse_timezone
+from hydrogrid.notation import format_years
 from hydrogrid.site.accumulator import Accumulator
-from hydrogrid.site.rain import Rain
+from hydrogrid.site.rain import Rain, count_fill_values
 from hydrogrid.site.series import GaugeSeries
 from hydrogrid.site.timeline import Clock, Timeline
+from hydrogrid.stats.strips import GREATEST_DEPTH
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +26,9 @@ class GaugeMaxima:
     coverage: np.ndarray  # (year): the share of the steps in the chosen months that have a value
 
 
-def gauge_maxima(series: GaugeSeries, settings: MaximaSettings, column: int = 0) -> GaugeMaxima:
+def gauge_maxima(
+    series: GaugeSeries, settings: MaximaSettings, column: int = 0, will_grow: bool = False
+) -> GaugeMaxima:
     """Annual maxima of one column of a series, such as ``gauge_maxima(series, MaximaSettings("60min,24h"))``.
 
     Raises
@@ -36,10 +41,12 @@ def gauge_maxima(series: GaugeSeries, settings: MaximaSettings, column: int = 0)
     phase = int(stamps[0] % (60 * series.step))
     clock = Clock(series.step, series.step, phase, series.stamps_end_step, timezone=settings.timezone or "UTC")
     timeline = Timeline(settings, clock, int(stamps[0]))
-    years = timeline.years(stamps)
+    years = timeline.years(stamps, will_grow)
+    timeline.warn()
 
     accumulator = Accumulator(timeline, (1, 1))
     depths = np.asarray(series.depths[column], float).reshape(-1, 1, 1)
+    report_fill_values(count_fill_values(depths), f"'{series.columns[column]}'")
     results = accumulator.advance(stamps, Rain(depths, np.arange(len(stamps)))) | accumulator.open_years(stamps[-1])
     screened = [results[year].screened(timeline.full_count(year), settings.min_coverage) for year in years]
     values, ends, coverage = (np.stack(part, -1)[..., 0, 0, :] for part in zip(*screened, strict=True))
@@ -54,3 +61,25 @@ def _offset(series: GaugeSeries) -> int:
         return 0
     offset = parse_timezone(series.timezone).utcoffset(series.times[-1].astype("datetime64[s]").item())
     return round(offset.total_seconds()) if offset else 0
+
+
+def report_coverage(best: Mapping[int, float], settings: MaximaSettings) -> None:
+    """Name the years that are missing everywhere. `best` has each year's highest coverage."""
+    short = {
+        year: share for year, share in best.items() if not 0 < np.float32(share) >= np.float32(settings.min_coverage)
+    }
+    if any(short.values()):
+        log.warning(
+            "Missing, with at most %.3g%% of the steps where --min-coverage asks for %g%%: %s.",
+            100 * max(short.values()), 100 * settings.min_coverage, format_years(short),
+        )  # fmt: skip
+    elif short:
+        log.warning("Missing, with no data: %s.", format_years(short))
+
+
+def report_fill_values(count: int, where: str) -> None:
+    if count:
+        log.warning(
+            "%s: %s values are negative, or %g mm and more in one step. They count as missing, as fill values do.",
+            where, f"{count:,}", GREATEST_DEPTH,
+        )  # fmt: skip

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.stats.strips import QUANTA, empty_strip, strip_of_depths, strip_of_runs
+from hydrogrid.stats.strips import GREATEST_DEPTH, LEAST_DEPTH, QUANTA, empty_strip, strip_of_depths, strip_of_runs
 
 
 class Rain(NamedTuple):
@@ -25,9 +25,9 @@ class Rain(NamedTuple):
     def missing(cls, steps: int) -> "Rain":
         return cls(np.empty(0, np.uint32), np.full(steps, -1))
 
-    def spread(self, positions: np.ndarray) -> "Rain":
-        """These steps at the given positions, with missing steps between."""
-        places = np.full(positions[-1] + 1, -1)
+    def spread(self, positions: np.ndarray, steps: int) -> "Rain":
+        """These steps at the given positions among so many. The others are missing."""
+        places = np.full(steps, -1)
         places[positions] = self.places
         return Rain(self.values, places)
 
@@ -50,3 +50,8 @@ class Rain(NamedTuple):
         cursors = np.where(places < 0, -1, places + 1)
         for _ in range(shape[0]):
             yield rain, index, strip_of_runs(runs, cursors, units, shape[1], rain, index)
+
+
+def count_fill_values(depths: np.ndarray) -> int:
+    """How many depths [mm] are impossible, and so count as missing."""
+    return int(np.count_nonzero(depths < LEAST_DEPTH) + np.count_nonzero(depths >= GREATEST_DEPTH))

@@ -1,5 +1,6 @@
 """Which year each step of a record belongs to. Stamps are whole seconds since 1970 UTC, in the record's calendar."""
 
+import logging
 import math
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,8 +11,10 @@ import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.limits import MAX_YEARS, check_limit
-from hydrogrid.maxima_settings import MaximaSettings, parse_timezone
+from hydrogrid.maxima_settings import MaximaSettings, parse_timezone, split_season
 from hydrogrid.notation import format_duration, format_years
+
+log = logging.getLogger(__name__)
 
 EPOCH = "since 1970-01-01 00:00:00"
 TANK_MEMORY = 200 * 1440  # minutes; after so long without rain, the tanks hold under 1e-18 mm
@@ -66,6 +69,14 @@ class Timeline:
                 "Give data whose step divides 10 minutes, or is a multiple of it."
             )
 
+    def warn(self) -> None:
+        """Say what is allowed, but is unlikely to be what was meant."""
+        if season := split_season(self.settings):
+            log.warning("%s", season)
+        if self.settings.soil_water_index and self.clock.period > 60:
+            step = format_duration(self.clock.period)
+            log.warning("Each step's rain is spread evenly over its %s, which understates the index's peaks.", step)
+
     @property
     def seconds(self) -> int:
         """One step."""
@@ -119,8 +130,11 @@ class Timeline:
         """Whether no step after `now` can change a year."""
         return now >= self.opening(year + 1) - self.seconds + 60 * (self.settings.storm_gap or 0)
 
-    def years(self, stamps: np.ndarray) -> list[int]:
-        """The years to report for a record's rising stamps: from the first to the last that has a counted step."""
+    def years(self, stamps: np.ndarray, will_grow: bool = False) -> list[int]:
+        """The years to report for a record's rising stamps: from the first to the last that has a counted step.
+
+        A record that will grow may not have reached the chosen months yet. Its last year then stands in.
+        """
         reached = range(self.year_of(stamps[0]), self.year_of(stamps[-1]) + 1)
         check_limit(len(reached), MAX_YEARS, "years", "Is a time stamp wrong?")
 
@@ -129,7 +143,7 @@ class Timeline:
                 np.searchsorted(stamps, a) < np.searchsorted(stamps, b, "right") for a, b in self.stretches(year)
             )
 
-        present = [year for year in reached if has_steps(year)]
+        present = [year for year in reached if has_steps(year)] or [reached[-1]] * will_grow
         if not present:
             raise InputError("no step falls in the months of --months. Choose others.")
         wanted = [year for year in present if self._is_wanted(year)]

@@ -1,0 +1,140 @@
+"""From an archive of GRIB2 or NetCDF files to a file of annual maxima, in one run or night by night."""
+
+import logging
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrogrid.engine import Engine
+from hydrogrid.errors import InputError, naming
+from hydrogrid.grid.area import boxed, masked
+from hydrogrid.grid.maxima import TILE_SIDE
+from hydrogrid.grid.tiles import cut_tiles
+from hydrogrid.io.archive_files import GRIB2, Source
+from hydrogrid.io.archive_plan import Plan, Reading, plan_run, scan
+from hydrogrid.io.archive_rounds import Progress, Rounds
+from hydrogrid.io.archive_steps import Steps
+from hydrogrid.io.bundles import version_of
+from hydrogrid.io.checkpoint import Checkpoints
+from hydrogrid.io.maxima_state import State, check_settings, read_state
+from hydrogrid.io.maxima_writer import write_maxima
+from hydrogrid.io.workspace import Workspace
+from hydrogrid.limits import check_limit
+from hydrogrid.maxima_settings import MaximaSettings
+from hydrogrid.notation import format_years
+from hydrogrid.site.maxima import report_coverage
+
+log = logging.getLogger(__name__)
+
+MAX_TILES = 20_000
+LARGEST_SIDE = 1024
+SMALL_STATE_BYTES = 2**25  # accumulators up to this size are stored even without --update
+
+Bar = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+
+
+@contextmanager
+def _no_bar(description: str, total: int) -> Iterator[Callable[[int], None]]:
+    yield lambda steps: None
+
+
+def archive_maxima(
+    paths: Sequence[str],
+    target: Path,
+    settings: MaximaSettings,
+    reading: Reading,
+    engine: Engine,
+    workspace: Workspace,
+    *,
+    mask: Path | None = None,
+    chunks: int | None = None,
+    attributes: Mapping[str, Any] | None = None,
+    bar: Bar = _no_bar,
+) -> bool:
+    """Write the annual maxima of these files, or add them to `target`. False if there was nothing new."""
+    old, update = version_of(target), reading.update
+    stored = read_state(target) if update and old else None
+    mask_field = None
+    identity = settings.attributes() | ({"units": reading.units} if reading.units else {})
+    if mask:
+        from hydrogrid.io.grids import read_field
+
+        mask_field = read_field(mask)
+        identity["mask"] = f"of checksum {zlib.crc32(np.packbits(np.nan_to_num(mask_field.values.values) != 0)):08x}"
+    if stored:
+        with naming(target):
+            _check_same(stored, identity, reading)
+
+    with bar("Listing", len(paths)) as advance:
+        given = scan(paths, reading, stored, engine, advance)
+    if (reading.units or reading.variable) and given.sources and given.sources[0].form.format == GRIB2:
+        raise InputError("--units and --variable do not apply to JMA's files, which hold rain in mm. Leave them out.")
+    plan = plan_run(given, settings, reading, stored)
+    if plan is None:
+        return False
+    plan.timeline.warn()
+
+    # Of all the files, a new one is sure to be there still.
+    latest = next(one for n in reversed(range(len(plan.steps.rows))) if _is_there(one := plan.steps.source(n)))
+    with naming(latest.label):
+        area = boxed(latest.grid(), settings.bbox)
+    if mask_field:
+        with naming(mask):
+            area = masked(area, mask_field.values, mask_field.grid)
+    side = stored.side if stored and plan.continues else _side(chunks, area.grid.shape)
+    rounds = Rounds(plan, area, cut_tiles(area.grid.shape, side), side, reading, engine, workspace)
+
+    checkpoints = Checkpoints(workspace, plan, identity, side, old if stored else None)
+    with naming(target):
+        progress = checkpoints.resume(reading.skip_bad) if update else None
+    if progress is None:
+        workspace.clear()
+        progress = Progress(plan.start, dict(stored.carried or {}) if stored and plan.continues else {})
+    with bar("Reading", len(plan.steps.rows) - progress.done) as advance:
+        progress = rounds.run(progress, checkpoints.save, advance)
+
+    rows = plan.steps.rows.copy()
+    rows["bad"][progress.bad] = True
+    if rows["bad"].all():
+        raise InputError("none of the files can be read. Copy them again.")
+    keeps = update or sum(blob.size for blob in progress.carried.values()) <= SMALL_STATE_BYTES
+    steps = Steps(plan.steps.sources, rows)
+    state = State(identity, plan.timeline.clock, plan.cadence, side, plan.years, steps, {} if keeps else None)
+    described = {**(attributes or {}), **({"mask": str(mask)} if mask else {})}
+    best = write_maxima(target, rounds, progress, state, old, described, partial(bar, "Writing"))
+    report_coverage(best, settings)
+    _summarize(plan, area.grid.shape)
+    return True
+
+
+def _is_there(source: Source) -> bool:
+    return source.form.format == GRIB2 or version_of(source.path) == source.version
+
+
+def _check_same(stored: State, identity: Mapping[str, Any], reading: Reading) -> None:
+    # A default that is spelled out is no difference.
+    form = stored.steps.source(0).form
+    then = {"timezone": form.timezone, "variable": form.variable, **stored.settings}
+    check_settings(then, {"timezone": form.timezone, "variable": reading.variable or form.variable, **identity})
+
+
+def _side(chunks: int | None, shape: tuple[int, int]) -> int:
+    if chunks is not None and chunks < 1:
+        raise InputError(f"--chunks must be at least 1, not {chunks}.")
+    side = min(chunks or TILE_SIDE, LARGEST_SIDE)
+    check_limit(-(-shape[0] // side) * -(-shape[1] // side), MAX_TILES, "tiles", "Raise --chunks, or give a --bbox.")
+    return side
+
+
+def _summarize(plan: Plan, shape: tuple[int, int]) -> None:
+    rows = plan.steps.rows[plan.start :]
+    log.info(
+        "Took in %s steps from %s files, %s to %s UTC. Years %s, on %d x %d cells.",
+        f"{len(rows):,}", f"{len(np.unique(rows['source'])):,}", plan.steps.describe(plan.start),
+        plan.steps.describe(-1), format_years(plan.years), *shape,
+    )  # fmt: skip

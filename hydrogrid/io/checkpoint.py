@@ -1,0 +1,78 @@
+"""Saves a run's progress in its workspace, and takes it up again if it is that of the very same work."""
+
+import json
+import logging
+import os
+import zlib
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hydrogrid.errors import InputError, RunError
+from hydrogrid.io.archive_plan import Plan
+from hydrogrid.io.archive_rounds import Progress
+from hydrogrid.io.bundles import Version
+from hydrogrid.io.maxima_state import STATE_FORMAT, Blob, check_settings
+from hydrogrid.io.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+class Checkpoints:
+    def __init__(
+        self, workspace: Workspace, plan: Plan, settings: dict[str, Any], side: int, output: Version | None
+    ) -> None:
+        """`output` is the version of the old output that the plan builds on, if it builds on one."""
+        self._workspace, self._plan, self._settings, self._output = workspace, plan, settings, output
+        timeline = plan.timeline
+        work = STATE_FORMAT, asdict(timeline.clock), side, output, plan.start, plan.continues, timeline.first_year
+        self._work = json.loads(json.dumps(work))
+        files = [
+            zlib.crc32(repr((source.name, source.version, source.offset)).encode()) for source in plan.steps.sources
+        ]
+        rows = plan.steps.rows
+        self._steps = np.column_stack([rows["stamp"], np.array(files)[rows["source"]], rows["bad"]])
+
+    def _digest(self, done: int) -> int:
+        return zlib.crc32(self._steps[:done].tobytes())
+
+    def save(self, progress: Progress) -> None:
+        def named(blobs: dict[int, Blob]) -> dict[int, Any]:
+            return {tile: (os.path.basename(blob.path), blob.offset, blob.size) for tile, blob in blobs.items()}
+
+        index = {
+            "settings": self._settings,
+            "work": self._work,
+            "done": progress.done,
+            "digest": self._digest(progress.done),
+            "bad": progress.bad,
+            "carried": named(progress.carried),
+            "closed": {year: named(tiles) for year, tiles in progress.closed.items()},
+        }
+        self._workspace.save(index, progress.blobs())
+
+    def resume(self, skip_bad: bool) -> Progress | None:
+        """The progress of a run that was stopped, if its files so far are this plan's, and nothing of it is damaged."""
+        index = self._workspace.checkpoint()
+        if index is None:
+            return None
+        if self._output is None and isinstance(index.get("settings"), dict):
+            check_settings(index["settings"], self._settings, "the checkpoint of a stopped run was made")
+        try:
+            is_same = [index["settings"], index["work"]] == [self._settings, self._work]
+            if is_same and index["digest"] == self._digest(index["done"]) and (skip_bad or not index["bad"]):
+                closed = {int(year): self._blobs(tiles) for year, tiles in index["closed"].items()}
+                progress = Progress(index["done"], self._blobs(index["carried"]), closed, index["bad"])
+                for blob in progress.blobs():  # they are not synced to disk, so a power cut may have spoilt them
+                    blob.load()
+                log.info("Resuming from the checkpoint at %s.", self._plan.steps.describe(progress.done - 1))
+                return progress
+        except (KeyError, TypeError, AttributeError, InputError, RunError):
+            pass
+        log.info("The checkpoint of a stopped run does not fit these files, or is damaged, so it is not used.")
+        return None
+
+    def _blobs(self, named: dict[str, Any]) -> dict[int, Blob]:
+        folder = self._workspace.folder
+        return {int(tile): Blob(str(folder / name), offset, size) for tile, (name, offset, size) in named.items()}

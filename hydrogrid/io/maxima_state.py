@@ -1,0 +1,173 @@
+"""What an output of `hydrogrid maxima` keeps, in a group of its own, so that --update can go on from it.
+
+Being inside the output, the state is replaced in the same rename, and the two can never disagree.
+"""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hydrogrid.errors import InputError, RunError, naming
+from hydrogrid.grid.metadata import FORMAT_VERSION
+from hydrogrid.io.archive_files import Form, Source
+from hydrogrid.io.archive_steps import Steps
+from hydrogrid.io.bundles import Version, version_of
+from hydrogrid.io.hdf5 import opened
+from hydrogrid.io.netcdf import is_netcdf
+from hydrogrid.io.netcdf_writer import Writer
+from hydrogrid.site.timeline import Clock
+
+STATE_FORMAT = 1
+GROUP, BYTES = "hydrogrid_state", "bytes"
+AFRESH = "Run once without --update, on the whole archive, or name another output."
+
+
+def pack(arrays: Mapping[str, np.ndarray]) -> bytes:
+    """Arrays as the bytes of an .npz file, which has checksums and can hold no code."""
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)  # type: ignore[arg-type]
+    return buffer.getvalue()
+
+
+def unpack(data: bytes) -> dict[str, np.ndarray]:
+    with np.load(io.BytesIO(data), allow_pickle=False) as stored:
+        return dict(stored)
+
+
+def json_array(value: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)
+
+
+class Blob(NamedTuple):
+    """Where some packed arrays lie: in a checkpoint's file, or, deflated, in the output with this version."""
+
+    path: str
+    offset: int
+    size: int
+    output: Version | None = None
+
+    def load(self) -> dict[str, np.ndarray]:
+        try:
+            if self.output:
+                with opened(self.path) as handle:
+                    check_unchanged(self.path, self.output)
+                    stored = handle[GROUP][BYTES]
+                    stored.set_auto_maskandscale(False)
+                    data = stored[self.offset : self.offset + self.size].tobytes()
+                return unpack(zlib.decompress(data))
+            with open(self.path, "rb") as file:
+                file.seek(self.offset)
+                return unpack(file.read(self.size))
+        except FileNotFoundError:
+            raise RunError(f"{self.path} is gone. On a cluster, every worker must see the output's folder.") from None
+        except RunError:
+            raise
+        except (OSError, RuntimeError, ValueError, EOFError, zlib.error, zipfile.BadZipFile) as error:
+            raise InputError(f"{self.path}: the stored state is damaged ({error}). {AFRESH}") from None
+
+
+def check_unchanged(path: str | Path, version: Version | None) -> None:
+    if version_of(path) != version:
+        raise RunError(f"{path}: another program replaced it during this run, and it is left as it is. Run again.")
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    settings: dict[str, Any]  # by the options' names
+    clock: Clock
+    cadence: int
+    side: int  # of a tile
+    years: list[int]  # of the output
+    steps: Steps  # all that were taken in
+    carried: dict[int, Blob] | None  # each tile's accumulator, if they were kept; a tile without data has none
+
+
+def check_settings(stored: Mapping[str, Any], given: Mapping[str, Any], what: str = "it was made") -> None:
+    for name in dict.fromkeys([*stored, *given]):
+        if stored.get(name) != given.get(name):
+            flag = "--" + name.replace("_", "-")
+            then, now = (_spelled(flag, one.get(name)) for one in (stored, given))
+            raise InputError(
+                f"the settings differ: {what} {then}, and this run is {now}. Use the same, or drop --update."
+            )
+
+
+def _spelled(flag: str, value: Any) -> str:
+    return f"without {flag}" if value is None else f"with {flag}" if value == "true" else f"with {flag} {value}"
+
+
+def read_state(path: Path) -> State:
+    """The state of an earlier output."""
+    real = os.path.realpath(path)
+    version = version_of(real)
+    with naming(path):
+        try:
+            if not is_netcdf(path):
+                raise InputError(f"this is no NetCDF output of `hydrogrid maxima`, so it cannot be updated. {AFRESH}")
+            with opened(real) as handle:
+                if GROUP not in handle.groups:
+                    raise InputError(f"it has no state from `hydrogrid maxima`, so it cannot be updated. {AFRESH}")
+                stored, outer = handle[GROUP].__dict__, handle.__dict__.get("hydrogrid_format")
+        except (OSError, RuntimeError):
+            raise InputError(f"the file is cut off or damaged, so it cannot be updated. {AFRESH}") from None
+        for found, known in ((stored.get("format_version"), STATE_FORMAT), (outer, FORMAT_VERSION)):
+            if str(found) != str(known):
+                raise InputError(f"its state has format version {found}, and this hydrogrid reads {known}. {AFRESH}")
+        try:
+            arrays = Blob(real, int(stored["index_offset"]), int(stored["index_size"]), version).load()
+            return _state(json.loads(arrays["index"].tobytes()), arrays["steps"], real, version)
+        except (KeyError, TypeError, IndexError, json.JSONDecodeError):
+            raise InputError(f"the stored state is damaged. {AFRESH}") from None
+
+
+def _state(index: dict[str, Any], rows: np.ndarray, path: str, version: Version | None) -> State:
+    forms = [Form._make(tuple(item) if isinstance(item, list) else item for item in form) for form in index["forms"]]
+    sources = [Source(name, tuple(when), forms[form], *rest) for name, when, form, *rest in index["sources"]]
+    carried = index["carried"]
+    if carried is not None:
+        carried = {int(tile): Blob(path, offset, size, version) for tile, (offset, size) in carried.items()}
+    clock, steps = Clock(**index["clock"]), Steps(sources, rows)
+    return State(index["settings"], clock, index["cadence"], index["side"], index["years"], steps, carried)
+
+
+class StateWriter:
+    """Adds the state's group to an output that is being written."""
+
+    def __init__(self, writer: Writer, target: Path) -> None:
+        with writer._writing():
+            group = writer._handle.createGroup(GROUP)
+            group.createDimension("byte", None)
+            group.createVariable(BYTES, "u1", ("byte",), fill_value=False, chunksizes=(2**14,))
+            group[BYTES].long_name = "state for hydrogrid maxima --update"
+        self._group, self._size = Writer(group, target), 0
+
+    def add(self, deflated: bytes) -> Blob:
+        blob = Blob("", self._size, len(deflated))
+        self._size += len(deflated)
+        self._group.put(BYTES, slice(blob.offset, self._size), np.frombuffer(deflated, np.uint8))
+        return blob
+
+    def finish(self, state: State) -> None:
+        forms = {form: n for n, form in enumerate(dict.fromkeys(source.form for source in state.steps.sources))}
+        index = {
+            "settings": state.settings,
+            "clock": asdict(state.clock),
+            "cadence": state.cadence,
+            "side": state.side,
+            "years": state.years,
+            "forms": list(forms),
+            "sources": [(*source[:2], forms[source.form], *source[3:]) for source in state.steps.sources],
+            "carried": state.carried and {tile: blob[1:3] for tile, blob in state.carried.items()},
+        }
+        blob = self.add(zlib.compress(pack({"index": json_array(index), "steps": state.steps.rows}), 1))
+        self._group.set_attributes(
+            {"format_version": STATE_FORMAT, "index_offset": blob.offset, "index_size": blob.size}
+        )

@@ -1,0 +1,139 @@
+"""Writes the output of an archive's annual maxima, a tile and a few years at a time."""
+
+import os
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed
+
+from hydrogrid.errors import InputError
+from hydrogrid.grid.maxima import NAMES, maxima_template, stacked_years
+from hydrogrid.grid.tasks import task
+from hydrogrid.grid.tiles import Tile
+from hydrogrid.io.archive_rounds import Progress, Rounds
+from hydrogrid.io.bundles import Version
+from hydrogrid.io.hdf5 import opened
+from hydrogrid.io.maxima_state import AFRESH, Blob, State, StateWriter, check_unchanged, pack
+from hydrogrid.io.netcdf_writer import writing_netcdf
+from hydrogrid.site.accumulator import Accumulator, YearResult
+from hydrogrid.site.timeline import Timeline
+
+PIECE_BYTES = 2**25
+
+# A tile's fields for some years, less those that are missing throughout; and its accumulator, deflated.
+Piece = tuple[dict[str, np.ndarray], bytes | None]
+
+
+@dataclass(frozen=True, eq=False)
+class _Years:
+    """A tile's share of some consecutive years of the output."""
+
+    timeline: Timeline
+    tile: Tile
+    kept: np.ndarray | None
+    full_counts: Mapping[int, float]
+
+    def _fields(self, results: Mapping[int, YearResult]) -> dict[str, np.ndarray]:
+        settings = self.timeline.settings
+        if not results:  # only the coverage is written, so one layer will do
+            settings = replace(settings, durations=settings.durations[:1], ranks=1)
+        return _not_blank(stacked_years(results, self.full_counts, settings, self.tile.shape, self.kept))
+
+    def closed(self, blobs: Mapping[int, Blob]) -> Piece:
+        return self._fields({year: YearResult(**blob.load()) for year, blob in blobs.items()}), None
+
+    def still_open(self, carried: Blob | None, now: int, keep: bool) -> Piece:
+        if carried is None:
+            return self._fields({}), None
+        state = carried.load()
+        fields = self._fields(Accumulator(self.timeline, self.tile.shape, state).open_years(now))
+        return fields, zlib.compress(pack(state), 1) if keep else None
+
+    def copied(self, path: str, version: Version) -> Piece:
+        try:
+            with opened(path) as old:
+                check_unchanged(path, version)
+                old.set_auto_maskandscale(False)
+                places = {int(year): n for n, year in enumerate(old["year"][:])}
+                found = [places[year] for year in self.full_counts]
+                fields = {name: old[name][(..., slice(found[0], found[-1] + 1), *self.tile)] for name in NAMES}
+        except (OSError, KeyError, IndexError) as error:
+            raise InputError(f"{path}: its earlier years cannot be read ({error}). {AFRESH}") from None
+        return _not_blank(fields), None
+
+
+def _not_blank(fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: values for name, values in fields.items() if not np.isnan(values).all()}
+
+
+def _pieces(
+    rounds: Rounds, progress: Progress, keep: bool, old: tuple[str, Version | None]
+) -> Iterator[tuple[int, slice, Delayed]]:
+    """Each piece's tile, its place among the output's years, and its task."""
+    plan = rounds.plan
+    timeline, settings, now = plan.timeline, plan.timeline.settings, int(plan.steps.rows["stamp"][-1])
+    share = timeline.clock.step / plan.cadence
+    counts = [(year, timeline.full_count(year) * share) for year in plan.years]
+    first_open = sum(timeline.is_closed(year, now) for year in plan.years)
+    copied = [n for n, year in enumerate(plan.years) if year in plan.copied]
+    first_copied, after_copied = (copied[0], copied[-1] + 1) if copied else (0, 0)
+    height, width = rounds.tiles[0].shape
+    most = max(PIECE_BYTES // (12 * height * width * (len(settings.durations) or 1) * settings.ranks), 1)
+
+    def parts(start: int, stop: int) -> list[slice]:
+        return [slice(first, min(first + most, stop)) for first in range(start, stop, most)]
+
+    for number, tile in enumerate(rounds.tiles):
+        if not rounds.area.wants(tile):
+            continue
+        years = _Years(timeline, tile, rounds.area.kept_in(tile), {})
+        for part in parts(first_copied, after_copied):
+            yield number, part, task(replace(years, full_counts=dict(counts[part])).copied, *old)
+        for part in parts(0, first_copied) + parts(after_copied, first_open):
+            blobs = {year: blob for year in plan.years[part] if (blob := progress.closed.get(year, {}).get(number))}
+            yield number, part, task(replace(years, full_counts=dict(counts[part])).closed, blobs)
+        part = slice(first_open, len(counts))
+        last = replace(years, full_counts=dict(counts[part])).still_open
+        yield number, part, task(last, progress.carried.get(number), now, keep)
+
+
+def write_maxima(
+    target: Path,
+    rounds: Rounds,
+    progress: Progress,
+    state: State,
+    old: Version | None,
+    attributes: Mapping[str, Any],
+    bar: Callable[[int], Any],
+) -> dict[int, float]:
+    """Write the output, with `state` in it, in place of the one whose version is `old`. Returns each year's highest
+    coverage. The accumulators are stored too unless `state.carried` is None."""
+    plan = rounds.plan
+    template = maxima_template(rounds.area.grid, plan.timeline, plan.years)
+    template.attrs.update(attributes)
+    pieces: Sequence = list(_pieces(rounds, progress, state.carried is not None, (os.path.realpath(target), old)))
+    best = np.zeros(len(plan.years))
+    carried: dict[int, Blob] = {}
+    with writing_netcdf(target) as writer, bar(len(pieces)) as advance:
+        writer.define(template, NAMES, rounds.tiles[0].shape)
+        states = StateWriter(writer, target)
+
+        def store(number: int, piece: Piece) -> None:
+            (tile, years, _), (fields, deflated) = pieces[number], piece
+            for name, values in fields.items():
+                shape = *template.variables[name].shape[:-3], *values.shape[-3:]
+                writer.put(name, (..., years, *rounds.tiles[tile]), values.reshape(shape))
+            if "coverage" in fields:
+                best[years] = np.fmax(best[years], np.fmax.reduce(fields["coverage"], axis=(1, 2)))
+            if deflated:
+                carried[tile] = states.add(deflated)
+            advance(1)
+
+        rounds.engine.run([piece for _, _, piece in pieces], store)
+        states.finish(state if state.carried is None else replace(state, carried=carried))
+        check_unchanged(target, old)
+    return dict(zip(plan.years, best.tolist(), strict=True))

@@ -1,0 +1,85 @@
+"""`hydrogrid maxima` on gauge series."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hydrogrid.io.gauge import read_gauge
+from hydrogrid.maxima_settings import MaximaSettings
+from hydrogrid.site.maxima import gauge_maxima
+from tests.archives import showers
+from tests.maxima import plain
+
+TENTHS = showers(1000, 1, 1, seed=2).ravel()
+DATES = pd.date_range("2001-01-01", periods=1000)
+
+
+def save(path, part=slice(None)):
+    pd.DataFrame({"date": DATES, "rain_mm": np.where(TENTHS < 0, np.nan, TENTHS / 10)})[part].to_csv(path, index=False)
+    return path
+
+
+def test_the_table_has_a_row_for_each_year_and_rank(cli, tmp_path):
+    cli("maxima", save(tmp_path / "rain.csv"), "--durations", "3d,1d", "--ranks", 2, "-o", tmp_path / "a.csv")
+    table = pd.read_csv(tmp_path / "a.csv", index_col=["year", "rank"])
+    assert list(table.columns) == ["1440", "4320", "coverage"]
+    expected = plain.windows(TENTHS, list(DATES.year), 3, ranks=2)
+    assert table.loc[2002, "4320"].tolist() == [total / 10 for total, _ in expected[2002]]
+    assert table.loc[2003, "4320"].isna().all()
+    assert table.loc[(2003, 1), "coverage"] == pytest.approx((TENTHS[730:] >= 0).sum() / 365, abs=1e-6)
+
+
+def test_inches(cli, tmp_path):
+    cli("maxima", save(tmp_path / "rain.csv"), "--storm-gap", "2d", "--units", "in", "-o", tmp_path / "a.csv")
+    total = plain.storms(TENTHS, list(DATES.year), 2)[2001][0][0]
+    assert pd.read_csv(tmp_path / "a.csv").storm_total[0] == pytest.approx(total * 2.54)
+
+
+def test_updates_equal_one_run(cli, tmp_path):
+    out, options = tmp_path / "a.csv", ("--durations", "5d", "--min-coverage", 0)
+    cli("maxima", save(tmp_path / "all.csv"), *options, "-o", tmp_path / "whole.csv")
+    for part in (slice(0, 300), slice(500, 1000), slice(300, 500)):
+        cli("maxima", save(tmp_path / "latest.csv", part), *options, "--update", "-o", out)
+    assert out.read_text() == (tmp_path / "whole.csv").read_text()
+    before = out.stat().st_mtime_ns
+    assert "Nothing is new" in cli("maxima", tmp_path / "latest.csv", *options, "--update", "-o", out).stderr
+    assert out.stat().st_mtime_ns == before
+    assert (
+        "--months" in cli("maxima", tmp_path / "all.csv", *options, "--months", 6, "--update", "-o", out, code=2).stderr
+    )
+    lost = cli("maxima", tmp_path / "latest.csv", *options, "--update", "-o", tmp_path / "whole.csv", code=2)
+    assert "Give the earlier files too" in lost.stderr
+
+
+def test_options_for_grids_are_refused(cli, tmp_path):
+    options = save(tmp_path / "rain.csv"), "--durations", "1d"
+    assert "--bbox does not" in cli("maxima", *options, "--bbox", "0,0,1,1", "-o", tmp_path / "a.csv", code=2).stderr
+    assert ".csv" in cli("maxima", *options, "-o", tmp_path / "a.nc", code=2).stderr
+
+
+@pytest.fixture(scope="module")
+def goerlitz(shared):
+    return read_gauge(shared / "data/gauges/goerlitz_5min_1991-2020.csv.gz")
+
+
+def test_goerlitz_equals_the_published_maxima(goerlitz, shared):
+    published = pd.read_csv(shared / "data/gauges/goerlitz_annual_maxima.csv", index_col="year")
+    maxima = gauge_maxima(goerlitz, MaximaSettings(published.columns, min_coverage=0))
+    np.testing.assert_allclose(maxima.values[:, 0].T, published, atol=1e-3)
+    maxima = gauge_maxima(goerlitz, MaximaSettings("1h"))
+    assert maxima.years[np.isnan(maxima.values[0, 0])].tolist() == [1991, 1992]
+    assert maxima.coverage[:2].round(2).tolist() == [0.43, 0.43]
+
+
+@pytest.mark.parametrize("hours", [3, 6, 12, 24])
+def test_goerlitz_storms_equal_the_plain_calculation(goerlitz, hours):
+    years = (goerlitz.times.astype("datetime64[Y]").astype(int) + 1970).tolist()
+    expected = plain.storms(goerlitz.depths[0], years, hours * 12)
+    maxima = gauge_maxima(goerlitz, MaximaSettings(storm_gap=f"{hours}h", min_coverage=0))
+    np.testing.assert_allclose(maxima.values[0, 0], [expected[year][0][0] for year in range(1991, 2021)], atol=1e-9)
+
+
+def test_jmas_downloads_read_as_they_are(cli, shared, tmp_path):
+    cli("maxima", shared / "data/jma-csv/tokyo*.csv", "--durations", "1d", "-o", tmp_path / "a.csv")
+    table = pd.read_csv(tmp_path / "a.csv", index_col="year")
+    assert table["1440"].dropna().to_dict() == {2014: 148.5, 2015: 156.5}
