@@ -36,12 +36,10 @@ plot = click.option("--plot", type=options.PATH, metavar="FILE.png", help="Draw 
 
 
 def take_source(paths: tuple[Path, ...], given: dict[str, Any]) -> "GaugeSource":
-    """The input, with the options that say how to read it. Those are taken out of `given`."""
+    """The input, with the options that say how to read it."""
     from hydrogrid.io.gauge_source import GaugeSource
 
-    return GaugeSource(
-        paths, **{field.name: given.pop(field.name) for field in fields(GaugeSource) if field.name in given}
-    )
+    return GaugeSource(paths, **{field.name: given[field.name] for field in fields(GaugeSource) if field.name in given})
 
 
 def claim_plot(target: Path | None, inputs: Iterable[Path | None], output: Path | None = None) -> None:

@@ -22,7 +22,7 @@ def plot_idf(target: Path, title: str, formulas: Sequence[IntensityFormula]) -> 
     periods = list(dict.fromkeys(formula.return_period for formula in formulas))
     durations = list(formulas[0].intensities)
     minutes = np.geomspace(durations[0], durations[-1], 200)
-    dashes = {"talbot": "--", "sherman": ":"}
+    dashes = {"talbot": "--", "sherman": ":"} if len(formulas) > len(periods) else {}
     with drawing(target, 9, 5.4) as figure:
         axes = figure.add_subplot(xscale="log", yscale="log")
         for formula in sorted(formulas, key=lambda formula: -(formula.return_period or 0)):
@@ -77,6 +77,7 @@ def _margin(axes: Any, model: StormModel, side: int) -> None:
     axes.semilogx(1 / model.exceedance(side, line), line)
     axes.semilogx(1 / (1 - plotting_positions(len(values), "cunnane")), values, "o", ms=3, mfc="none", color=INK)
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
     axes.set(title="Storms' margin", xlabel="Exceeded by one storm in", ylabel=_NAMES[side])
 
 

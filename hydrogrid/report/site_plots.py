@@ -21,7 +21,7 @@ SHORTEST = 1.002  # years
 def plot_sites(
     target: Path, records: Sequence[AnnualRecord], fits: Sequence[Sequence[SiteFit]], position: str = "cunnane"
 ) -> None:
-    """A panel for each site. Too many for that share one panel for each distribution, scaled by their own fits."""
+    """A panel for each site. With too many for that, a panel for each distribution shows the sites' records."""
     shown = [(record, own) for record, own in zip(records, fits, strict=True) if any(f.status == "ok" for f in own)]
     shown = shown or [(records[0], fits[0])]
     count = len(shown) if len(shown) <= MOST_PANELS else len(fits[0])
@@ -29,7 +29,9 @@ def plot_sites(
     rows = math.ceil(count / columns)
     with drawing(target, *((8.5, 5.4) if count == 1 else (4.6 * columns, 3.8 * rows))) as figure:
         for number in range(count):
-            axes = figure.add_subplot(rows, columns, number + 1)
+            axes = figure.add_subplot(
+                rows, columns, number + 1, sharey=figure.axes[0] if number and len(shown) > MOST_PANELS else None
+            )
             if len(shown) <= MOST_PANELS:
                 _one_site(axes, *shown[number], position)
             else:
@@ -46,7 +48,7 @@ def _one_site(axes: Any, record: AnnualRecord, fits: Sequence[SiteFit], position
                 periods, levels, color=COLOURS[number], lw=1.3, label=f"{fit.distribution}, {fit.estimator} ({score})"
             )
     _points(axes, record.values, position, color=INK, label=f"annual maxima ({position.title()})")
-    axes.set(title=f"{record.site}: {len(record.values)} years", ylabel="Rainfall (mm)")
+    axes.set(title=f"{record.site}: {len(record.values)} years", ylabel=f"Rainfall ({record.units})")
     axes.set_ylim(bottom=0)
     axes.legend(fontsize=8)
 
@@ -58,9 +60,12 @@ def _records_of_many(axes: Any, fits: Sequence[SiteFit]) -> None:
     expected = -1 / np.log(plotting_positions(len(fitted), "cunnane"))
     axes.loglog(expected, expected, color=INK, lw=1, label="if the distribution is right")
     axes.loglog(expected, np.sort(ratios), "o", ms=3.5, label="each site's record")
-    axes.set(title=f"{fits[0].distribution}, {fits[0].estimator}: {len(fitted)} sites", ylim=(0.05, 1e5))
+    axes.set(title=f"{fits[0].distribution}, {fits[0].estimator}: {len(fitted)} sites")
+    axes.minorticks_off()
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
     axes.set(xlabel="Expected from its rank among the sites", ylabel="Record's return period / years of data")
-    axes.legend(fontsize=8)
+    axes.legend(fontsize=8, loc="upper left")
 
 
 def plot_ranks(target: Path, record: AnnualRecord, fit: RanksFit) -> None:
@@ -74,7 +79,7 @@ def plot_ranks(target: Path, record: AnnualRecord, fit: RanksFit) -> None:
             _points(axes, values[~np.isnan(values)], "hazen", color=colour)
         axes.plot(periods, levels_of(fit.distribution, curves, periods), "--", color=INK, label="all ranks")
         axes.set(title=f"{record.site}: {fit.distribution} by {fit.estimator}, {fit.n_years} years")
-        axes.set(ylabel="Rainfall (mm)", ylim=(0, None))
+        axes.set(ylabel=f"Rainfall ({record.units})", ylim=(0, None))
         axes.legend()
 
 

@@ -60,6 +60,12 @@ def _as_stored(codes: Array, curves: Array) -> tuple[Array, Array]:
 
 
 @kernel
+def stored_code(codes: Array, cell: int) -> int:
+    """As int64, so that the table of distributions is compiled only once."""
+    return np.int64(codes[cell])  # type: ignore[return-value]
+
+
+@kernel
 def stored_curve(curves: Array, cell: int) -> Curve:
     return (
         np.float64(curves[0, cell]),
@@ -74,7 +80,7 @@ def stored_curve(curves: Array, cell: int) -> Curve:
 def _fit(codes: Array, ratios: Floats, curves: Array) -> None:
     for cell in range(len(codes)):
         moments = 1.0, ratios[cell, 0], ratios[cell, 1], ratios[cell, 2], ratios[cell, 3]
-        curve = table.fit(np.int64(codes[cell]), moments)
+        curve = table.fit(stored_code(codes, cell), moments)
         if math.isfinite(curve[0]) and math.isfinite(curve[1]):
             for parameter in range(5):
                 curves[parameter, cell] = curve[parameter]
@@ -87,14 +93,14 @@ def _quantiles(codes: Array, curves: Array, probabilities: Floats, factors: Floa
     for cell in range(len(codes)):
         curve = stored_curve(curves, cell)
         for period in range(len(probabilities)):
-            factors[period, cell] = table.quantile(np.int64(codes[cell]), probabilities[period], curve)
+            factors[period, cell] = table.quantile(stored_code(codes, cell), probabilities[period], curve)
 
 
 @kernel
 def _periods(codes: Array, ranked: Array, growth: Floats, periods: Floats) -> None:
     for cell in range(len(codes)):
         for row in range(len(growth)):
-            periods[row, cell] = 1 / yearly_exceedances(np.int64(codes[cell]), growth[row, cell], ranked, cell)
+            periods[row, cell] = 1 / yearly_exceedances(stored_code(codes, cell), growth[row, cell], ranked, cell)
 
 
 @kernel
@@ -136,6 +142,6 @@ def level_of_ranks(code: int, chance: float, first: float, ranked: Array, cell: 
 @kernel
 def _add_lower_ranks(codes: Array, ranked: Array, chances: Floats, factors: Floats) -> None:
     for cell in range(len(codes)):
-        code = np.int64(codes[cell])
+        code = stored_code(codes, cell)
         for period in range(len(chances)):
             factors[period, cell] = level_of_ranks(code, chances[period], factors[period, cell], ranked, cell)
