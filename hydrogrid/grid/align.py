@@ -101,6 +101,9 @@ def _check_projection(grid: Grid, other: Grid) -> None:
             first, second = (np.unique(np.asarray(attributes[key], float)) for attributes in (mine, theirs))
             if len(first) != len(second) or (abs(_wrapped(first - second)) > 1e-4).any():
                 raise InputError(f"the grids' projections differ in {key}: {mine[key]} and {theirs[key]}. {_REMEDY}")
+    for key in ("false_easting", "false_northing"):  # in the axes' units, which may be km in one and m in the other
+        if key in mine and key in theirs and not np.isclose(mine[key], theirs[key] * np.array([1e-3, 1, 1e3])).any():
+            raise InputError(f"the grids' projections differ in {key}: {mine[key]} and {theirs[key]}. {_REMEDY}")
 
 
 def _wrapped(degrees: np.ndarray) -> np.ndarray:

@@ -11,11 +11,11 @@ DEPTH = "mm"
 RATE = "mm h-1"
 
 _MILLIMETRES_IN = {
-    **dict.fromkeys(("mm", "millimeter", "millimetre", "ミリ", "ミリメートル"), 1.0),
+    **dict.fromkeys(("mm", "millimeter", "millimetre", "millimeters", "millimetres", "ミリ", "ミリメートル"), 1.0),
     **dict.fromkeys(("kgm-2", "kg/m2", "lm-2", "l/m2"), 1.0),
-    **dict.fromkeys(("cm", "centimeter", "centimetre"), 10.0),
-    **dict.fromkeys(("m", "meter", "metre"), 1000.0),
-    **dict.fromkeys(("in", "inch", "inche", '"'), 25.4),
+    **dict.fromkeys(("cm", "centimeter", "centimetre", "centimeters", "centimetres"), 10.0),
+    **dict.fromkeys(("m", "meter", "metre", "meters", "metres"), 1000.0),
+    **dict.fromkeys(("in", "inch", "inches", '"'), 25.4),
 }
 _MINUTES_IN = {
     **{name: float(minutes) for name, minutes in MINUTES_IN.items() if name not in ("", "m")},
@@ -23,7 +23,7 @@ _MINUTES_IN = {
     "時": 60.0,
 }
 _SPELLING = re.compile(
-    rf"(?P<scale>1/10+|0\.0*1)?(?P<length>{'|'.join(_MILLIMETRES_IN)})s??"
+    rf"(?P<scale>1/10+|0\.0*1)?(?P<length>{'|'.join(_MILLIMETRES_IN)})"
     rf"(?:(?P<per>/)?(?P<count>\d+(?:\.\d+)?)?(?P<time>{'|'.join(_MINUTES_IN)})(?(per)|-1))?"
 )
 

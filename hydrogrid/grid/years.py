@@ -1,7 +1,7 @@
 """Finds the years of a variable, however its file tells time."""
 
 import re
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ def year_coordinate(dataset: xr.Dataset, name: str) -> str | None:
         is_time |= label in dims and (other.dtype.kind == "M" or bool(_SINCE.match(units)) or _is_cftime(other))
         is_along = other.ndim == 1 and other.dims[0] in dims
         if (is_year or is_time) and (is_along or (other.ndim <= 1 and other.size == 1)):
-            found.append((other.size, is_along, is_year, label in dims, str(label)))
+            found.append((other.size, is_year, is_along, label in dims, str(label)))
     return max(found)[-1] if found else None
 
 
@@ -39,9 +39,13 @@ def read_years(dataset: xr.Dataset, label: str) -> np.ndarray:
         raise InputError(f"'{label}' is empty. Give a file with some years in it.")
     if coordinate.isnull().any():
         raise InputError(f"'{label}' has missing values. Give every step its year or time.")
+    described, edges = {**coordinate.encoding, **coordinate.attrs}, _bounds(dataset, label)
     years = _plain_years(label, values, coordinate.attrs)
     if years is None:
-        years = _years_of_times(dataset, label, values)
+        years = _years_of_times(label, values, edges, described)
+    elif edges is not None and _SINCE.match(str(described.get("units"))):
+        years = _plain_years(label, edges.max(axis=1) - np.ptp(edges, axis=1) / 50, described)
+    assert years is not None
     distinct, counts = np.unique(years, return_counts=True)
     if (counts > 1).any():
         year = distinct[np.argmax(counts > 1)]
@@ -68,7 +72,9 @@ def _plain_years(label: str, values: np.ndarray, attributes: dict[Any, Any]) -> 
         if months_in is None:
             return None
         # As calendar years and months: UDUNITS' year of 365.2422 days would drift across New Year.
-        return int(since[2]) + np.floor((values * float(months_in) + int(since[3] or 1) - 1) / 12 + 1e-6).astype(int)
+        return int(since[2]) + np.floor(
+            (values * float(months_in) + max(int(since[3] or 1), 1) - 1) / 12 + 1e-6
+        ).astype(int)
     elif values.dtype.kind in "iuf":
         whole = np.floor(values).astype(np.int64)
         if ((whole >= 10**7) & (whole < 10**8) & (whole // 100 % 100 <= 12)).all():  # as in CDO's "day as %Y%m%d.%f"
@@ -83,20 +89,24 @@ def _plain_years(label: str, values: np.ndarray, attributes: dict[Any, Any]) -> 
     )
 
 
-def _years_of_times(dataset: xr.Dataset, label: str, values: np.ndarray) -> np.ndarray:
+def _bounds(dataset: xr.Dataset, label: str) -> np.ndarray | None:
     coordinate = dataset.variables[label]
     described = {**coordinate.encoding, **coordinate.attrs}
-    stamps = _dates(label, values, described)
     names = (described.get("bounds"), described.get("climatology"), f"{label}_bnds", f"{label}_bounds")
-    bounds = next((dataset.variables[name] for name in names if name in dataset.variables), None)
-    if bounds is not None and bounds.size == 2 * len(values) and not bounds.isnull().any():
-        edges = bounds.transpose(*coordinate.dims, ..., missing_dims="ignore").values.reshape(-1, 2)
-        if edges.dtype.kind not in "iuf" or "units" in described:
-            spans = [sorted(pair) for pair in _dates(label, edges, described)]
-            if all(
-                low - _OVERHANG <= stamp <= high + _OVERHANG for stamp, (low, high) in zip(stamps, spans, strict=True)
-            ):
-                stamps = np.array([high - min((high - low) / 2, _OVERHANG) for low, high in spans])
+    bounds = next((dataset.variables[name].compute() for name in names if name in dataset.variables), None)
+    if bounds is None or bounds.size != 2 * coordinate.size or bounds.isnull().any():
+        return None
+    return bounds.transpose(*coordinate.dims, ..., missing_dims="ignore").values.reshape(-1, 2)
+
+
+def _years_of_times(label: str, values: np.ndarray, edges: np.ndarray | None, described: dict[Any, Any]) -> np.ndarray:
+    stamps = list(_dates(label, values, described))
+    if edges is not None and (edges.dtype.kind not in "iuf" or "units" in described):
+        spans = [sorted(pair) for pair in _dates(label, edges, described)]
+        if values.dtype.kind == "M" and edges.dtype.kind in "iuf":  # xarray decodes only bounds that are declared
+            spans = [[datetime(*edge.timetuple()[:6]) for edge in pair] for pair in spans]
+        if all(low - _OVERHANG <= stamp <= high + _OVERHANG for stamp, (low, high) in zip(stamps, spans, strict=True)):
+            stamps = [high - min((high - low) / 2, _OVERHANG) for low, high in spans]
     return np.array([stamp.year for stamp in stamps])
 
 

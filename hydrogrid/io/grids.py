@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -122,6 +121,8 @@ def read_field(path: Path, variable: str | None = None, column: str | None = Non
 def _is_netcdf_input(path: Path) -> bool:
     if first_bytes(path, 4) == b"GRIB":
         raise InputError("this is a GRIB file. Make annual maxima from it first, with `hydrogrid maxima`.")
+    if first_bytes(path, 4) in (b"II*\0", b"MM\0*", b"II+\0"):
+        raise InputError("this is a TIFF file. Convert it first: gdal_translate -of netCDF IN.tif OUT.nc")
     return is_netcdf(path) or Path(path).suffix.lower() in (".nc", ".nc4")
 
 
@@ -130,25 +131,26 @@ def _open_maxima_file(path: Path, variable: str | None, column: str | None) -> t
         from hydrogrid.io.mesh_table import NAME, maxima_dataset
         from hydrogrid.io.tables import read_table
 
-        return maxima_dataset(read_table(path), column), NAME
+        return maxima_dataset(read_table(path), column, _year_in(Path(path).stem)), NAME
     dataset = open_netcdf(path)
     name = pick_variable(dataset, variable)
-    if year_coordinate(dataset, name) is None and sum(size > 1 for size in dataset.variables[name].shape) <= 2 + (
-        dataset.variables[name].sizes.get("duration", 1) > 1
-    ):
-        dataset = dataset.assign_coords(year=_year_of_file(path, dataset.attrs, name))
+    sizes = [size for dim, size in dataset.variables[name].sizes.items() if dim not in ("duration", "rank")]
+    if year_coordinate(dataset, name) is None and sum(size > 1 for size in sizes) <= 2:
+        year = _year_in(str(dataset.attrs.get("year"))) or _year_in(Path(path).stem)
+        if year is None or dataset.sizes.get("year", 1) > 1:
+            raise InputError(
+                f"'{name}' has no year or time coordinate, and the file's name does not give one year. "
+                "Give annual maxima with their years, or one file for each year, named like max_2006.nc."
+            )
+        log.debug("%s: the year is taken to be %d.", path, year)
+        dataset = dataset.isel(year=0, missing_dims="ignore").assign_coords(year=year)
     return dataset, name
 
 
-def _year_of_file(path: Path, attributes: dict[Any, Any], name: str) -> int:
-    found = set(_YEAR_IN_NAME.findall(str(attributes.get("year", ""))) or _YEAR_IN_NAME.findall(Path(path).stem))
-    if len(found) != 1:
-        raise InputError(
-            f"'{name}' has no year or time coordinate, and the file's name does not give one year. "
-            "Give annual maxima with their years, or one file for each year, named like max_2006.nc."
-        )
-    log.debug("%s: the year is taken to be %s.", path, *found)
-    return int(found.pop())
+def _year_in(text: str) -> int | None:
+    """The one year in a name such as max_2006 or pr_20060101-20061231."""
+    found = set(_YEAR_IN_NAME.findall(text))
+    return int(found.pop()) if len(found) == 1 else None
 
 
 def _box_of_meshes(parts: Iterable[Maxima]) -> Grid | None:

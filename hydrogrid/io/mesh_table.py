@@ -26,20 +26,21 @@ _UNITS_IN_TITLE = re.compile(r"(?:[(\[]|単位 ?:? ?|units? ?:? ?|\bin )(mm|cm|i
 _COUNTER = re.compile(r"no|id|index|fid|objectid|row|番号|column1|unnamed0")
 
 
-def maxima_dataset(table: Table, column: str | None = None) -> xr.Dataset:
+def maxima_dataset(table: Table, column: str | None = None, year_of_file: int | None = None) -> xr.Dataset:
     """A long or wide table as annual_maximum([duration,] year, lat, lon), with the units that its header states."""
     places = find_places(table)
-    year = table.find(*_YEAR_NAMES)
+    # Beside columns for the years, a column 'year' tells when the largest of all fell.
+    year = table.find(*_YEAR_NAMES) if sum(bool(_YEAR.search(plain(name))) for name in table.columns) < 2 else None
     wide = {} if year else _year_columns(table, places, column)
-    if not wide and not year:
-        year = next((name for name in table.columns if table.kind(name) == "time"), None)
-        if year is None:
+    if not wide:
+        year = year or next((name for name in table.columns if table.kind(name) == "time"), None)
+        if year is None and year_of_file is None:
             raise InputError(
                 f"{table.path}: there are no years among {quoted(table.columns)}. "
                 "Give a column 'year', or head a column with each year."
             )
-    if year:
-        return _long_dataset(table, places, year, column)
+        years = _years(table, year) if year else np.full(len(table), year_of_file)
+        return _long_dataset(table, places, years, year or "", column)
     places.require_distinct()
     values = np.stack([table.numbers(name).astype(np.float32) for name in wide.values()])
     stated = {table.units(name) for name in wide.values()} - {None}
@@ -63,12 +64,12 @@ def value_column(
     return found[0] if found else None
 
 
-def _long_dataset(table: Table, places: Places, year: str, column: str | None) -> xr.Dataset:
+def _long_dataset(table: Table, places: Places, row_years: np.ndarray, year: str, column: str | None) -> xr.Dataset:
     duration = table.find(*_DURATION_NAMES)
     name = value_column(table, column, [*places.columns, year, duration or ""], ("number", "text"))
     if name is None:
         raise InputError(f"{table.path}: none of {quoted(table.columns)} holds the rain. Name it with --column.")
-    years, layers = np.unique(_years(table, year), return_inverse=True)
+    years, layers = np.unique(row_years, return_inverse=True)
     check_limit(len(years), MAX_YEARS, "years", "Is the column of years right?")
     axes = {"year": years.tolist()}
     if duration:
@@ -145,7 +146,7 @@ def _year_columns(table: Table, places: Places, column: str | None) -> dict[int,
         clash = min(members.keys() & columns.keys(), default=None)
         if clash is None:
             columns |= members
-        elif len(members) > 1 or not re.search("全|以降|まで|all|since|until|record", family):
+        elif len(members) > 1 or not re.search(r"全|以降|まで|all|since|until|record|[~〜–]|\*-\d", family):
             raise InputError(
                 f"{table.path}: the year {clash} has two columns, {quoted([columns[clash], members[clash]])}. "
                 "Keep one, or give --column the part of the name that tells them apart."

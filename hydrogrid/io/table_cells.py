@@ -6,7 +6,7 @@ every date in a long series, and could not say on which line of the file a bad v
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from hydrogrid.limits import MAX_CELLS, check_limit
 
 WIDEST = 64  # bytes of a number or a date
 _SEPARATORS = (b"\t", b";", b",", b"|")
+# Full-width commas; spaces; and spaces, but not the one between a date and its time of day.
+_LOOSE_SEPARATORS = ("，|、".encode(), rb"(?<=\S) +(?=\S)", rb"(?<=\S) +(?=\S)(?!\d\d?:\d\d)")
 _NEWLINE, _QUOTE = b'\n"'
 _SAMPLE_BYTES = 2**15
+_PIECE = 2**18  # bytes that stay in the cache
 
 
 class BadCell(ValueError):
@@ -36,6 +39,7 @@ class Cells:
     stops: np.ndarray
     firsts: np.ndarray  # each row's first cell, then the number of cells
     lines: np.ndarray  # each row's line in the file, from 1
+    is_spaced: bool = field(default=False, kw_only=True)  # split at spaces, so that an empty cell leaves no trace
 
     def locate(self, rows: np.ndarray, column: int) -> np.ndarray:
         """The numbers of a column's cells."""
@@ -79,14 +83,15 @@ def split_text(text: bytes) -> Cells:
         return _split(text[stated.end() - 1 :], stated[1])
     sample = text if len(text) <= 2 * _SAMPLE_BYTES else text[:_SAMPLE_BYTES] + b"\n" + text[-_SAMPLE_BYTES:]
     separator = max(_SEPARATORS, key=lambda one: _merit(sample, one))
-    values, _ = _merit(sample, separator)
     if separator == b"," and _is_one_column(sample):
         return _split(text, b"\t")
-    if not values:
-        for pattern in (r"，|、", r"(?<=[^ \n])(?<!\d[-/.]\d\d) +(?=[^ \n])|(?<=\d) +(?![ \n]|\d\d?:\d\d)"):
-            if _merit(re.sub(pattern.encode(), b"\t", sample), b"\t")[0]:
-                return _split(re.sub(pattern.encode(), b"\t", text), b"\t")
-    return _split(text, separator)
+    if _merit(sample, separator)[0]:
+        return _split(text, separator)
+    merits = {pattern: _merit(re.sub(pattern, b"\t", sample), b"\t") for pattern in _LOOSE_SEPARATORS}
+    pattern = max(merits, key=lambda one: (merits[one][0] > 0, merits[one][1]))
+    if not merits[pattern][0]:
+        return _split(text, separator)
+    return replace(_split(re.sub(pattern, b"\t", text), b"\t"), is_spaced=b" " in pattern)
 
 
 def _merit(sample: bytes, separator: bytes) -> tuple[int, int]:
@@ -106,15 +111,20 @@ def _is_one_column(sample: bytes) -> bool:
 
 
 def _split(text: bytes, separator: bytes) -> Cells:
-    check_limit(text.count(separator) + text.count(b"\n"), MAX_CELLS, "cells in a table", "Split it, or use NetCDF.")
+    most = text.count(separator) + text.count(b"\n") + 1
+    check_limit(most, MAX_CELLS, "cells in a table", "Split it, or use NetCDF.")
     data = np.frombuffer(b"".join((text, b"\n", bytes(WIDEST))), np.uint8)
-    is_stop = data == _NEWLINE
-    is_stop |= data == separator[0]
-    stops = np.flatnonzero(is_stop)
+    stops, count = np.empty(most, np.int32 if len(data) < 2**31 else np.int64), 0
+    for start in range(0, len(data), _PIECE):
+        piece = data[start : start + _PIECE]
+        found = np.flatnonzero((piece == _NEWLINE) | (piece == separator[0]))
+        stops[count : count + len(found)] = found + start
+        count += len(found)
     opens, closes = _quoted_spans(text, data, separator)
     if len(opens):
         stops = stops[np.searchsorted(opens, stops) == np.searchsorted(closes, stops)]
-    starts = np.concatenate([[0], stops[:-1] + 1])
+    starts = np.zeros_like(stops)
+    np.add(stops[:-1], 1, out=starts[1:])
     firsts = np.concatenate([[0], np.flatnonzero(data[stops] == _NEWLINE) + 1])
     lines = np.arange(1, len(firsts))
     if len(opens):

@@ -73,18 +73,16 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     is_full = [_filled(row) >= max(min(2, usual), usual / 2) for row in rows]
     is_data = [is_value(_cell(row, key)) and not (key and _counts_years(row[key:])) for row in rows]
 
-    # A title may be a lone number or date, so the body starts only after a row that could be a header.
-    headers = [number for number, row in enumerate(rows) if is_full[number] and not is_data[number] and _names(row)]
-    body = next((number for number in range(headers[0], len(rows)) if is_data[number]), None) if headers else None
-    if body is None or sum(is_data[: headers[0]]) > 2 or any(is_data[n] and is_full[n] for n in range(headers[0])):
+    # A title may hold a number or a date, so only a row as full as most ends the search for the header.
+    solid = (number for number, row in enumerate(rows) if is_data[number] and _filled(row) >= max(usual, 2))
+    end = next(solid, max((number for number in range(len(rows)) if is_data[number]), default=0))
+    headers = [number for number in range(end) if is_full[number] and not is_data[number] and _names(rows[number])]
+    if not headers:
         first = next(number for number in range(len(rows)) if is_full[number] or is_data[number])
         has_words = any(not is_value(cell) and not is_missing(cell) for cell in rows[first])
         return Layout(first, first + 1, key) if has_words and _names(rows[first]) else Layout(None, first, key)
-
-    headers = [number for number in headers if number < body]
-    header = max(headers, key=lambda number: (*_merit(rows[number], key), number))
-    body = next(number for number in range(header + 1, body + 1) if not _is_subheading(rows[number], key))
-    return Layout(header, body, key)
+    header = max(headers, key=lambda number: (*_merit(rows[number], key, usual), -sum(is_data[:number]), number))
+    return Layout(header, next(n for n in range(header + 1, end + 1) if not _is_subheading(rows[n], key)), key)
 
 
 def is_comment(row: Row, key: int) -> bool:
@@ -126,10 +124,10 @@ def _names(row: Row) -> bool:
     )  # fmt: skip
 
 
-def _merit(row: Row, key: int) -> tuple[bool, bool, bool]:
+def _merit(row: Row, key: int, usual: int) -> tuple[bool, ...]:
     is_units = all(_UNITS.fullmatch(plain(cell)) for cell in row)
     is_known = bool(_KEY_WORDS.search(plain(_cell(row, key)))) or _counts_years(row[key:])
-    return not is_units, bool(_cell(row, key)) or _counts_years(row), is_known
+    return not is_units, bool(_cell(row, key)) or _counts_years(row), is_known, _filled(row) >= usual
 
 
 def _is_subheading(row: Row, key: int) -> bool:

@@ -274,6 +274,11 @@ def _check_widths(path: Path, cells: Cells, rows: np.ndarray, width: int) -> Non
                 "If its numbers have commas in them, save the table with semicolons or tabs between the cells."
             )
     short = rows[counts < width]
+    if len(short) and cells.is_spaced:
+        raise InputError(
+            f"line {cells.lines[short[0]]} has fewer cells than the header's {width}, and spaces do not show which "
+            "is missing. Save the table with commas or tabs between the cells."
+        )
     if 0 < len(short) < len(rows) / 2:
         log.warning(
             "%s: %d rows have fewer cells than the header, the first on line %d. Their last cells count as missing.",

@@ -16,6 +16,7 @@ from hydrogrid.errors import InputError
 from hydrogrid.limits import MAX_UNPACKED_BYTES
 
 _PIECE = 2**24
+_TEXT_PIECE = 2**20
 _TRUSTED_BYTES = 2**28
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
@@ -30,6 +31,8 @@ _JAPANESE = re.compile("[ぁ-んァ-ヶ年月日時雨降量値×０-９－]")
 def read_unpacked(path: Path, most: int | None = None) -> bytes:
     """A file's content, or its first `most` bytes. It may be packed with gzip, bzip2 or xz."""
     try:
+        if Path(path).is_fifo():  # it is read more than once
+            raise InputError("this is a pipe. Save the table, and give the file.")
         with open(path, "rb") as file:
             start = file.read(8)
     except FileNotFoundError:
@@ -71,21 +74,21 @@ def as_utf8(content: bytes, whole: bool = True) -> bytes:
             content = codecs.getincrementaldecoder(wide)().decode(content, whole).encode()
         except UnicodeError:
             raise InputError(f"the {wide.upper()} text is cut off or damaged. Save it again, as UTF-8.") from None
-    if b"\r" in content:
-        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not whole:
-        content = content[: content.rfind(b"\n") + 1]
-    content = content.rstrip(b"\x1a")  # DOS's end of file
+        content = content[: max(content.rfind(b"\n"), content.rfind(b"\r")) + 1]
     if b"\0" in content:
         raise InputError("this is not a text file, or it is damaged. Give a CSV file, or an xlsx workbook.")
-    if content.isascii():
-        return content
-    content = content.removeprefix(codecs.BOM_UTF8)
-    try:
-        content.decode()
-    except UnicodeDecodeError:
-        return _legacy_text(content).encode()
-    return content.replace(codecs.BOM_UTF8, b"")  # files that were joined have one each
+    # Piece by piece, since in most tables only the header needs decoding.
+    pieces, start, encoding = [], 0, None
+    while start < len(content):
+        stop = content.find(b"\n", start + _TEXT_PIECE) + 1 or len(content)
+        piece, start = content[start:stop], stop
+        if not piece.isascii():
+            encoding = encoding or _narrow_encoding(piece)
+            piece = piece.removeprefix(codecs.BOM_UTF8).decode(encoding, errors="replace").encode()
+            piece = piece.replace(codecs.BOM_UTF8, b"")  # files that were joined have one each
+        pieces.append(piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece)
+    return b"".join(pieces).rstrip(b"\x1a")  # DOS's end of file
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -96,18 +99,18 @@ def _wide_encoding(content: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _legacy_text(content: bytes) -> str:
-    """A wrong choice here can garble a name, but no digit: all of these code pages agree on those."""
-    start = content[: 2**16].decode(errors="replace")
-    if len(re.findall("[^\0-\x7f\ufffd]", start)) > 2 * start.count("\ufffd"):  # UTF-8 with a stray byte
-        return content.decode(errors="replace")
+def _narrow_encoding(content: bytes) -> str:
+    """A wrong choice here can garble a name, but no digit: all of these encodings agree on those."""
+    text = content.removeprefix(codecs.BOM_UTF8).decode(errors="replace")
+    strays = text.count("\ufffd")
+    if not strays or len(text) - len(text.encode("ascii", errors="ignore")) > 3 * strays:
+        return "utf-8"
     with suppress(UnicodeDecodeError):
-        text = content.decode("euc_jp")
-        if _JAPANESE.search(text):
-            return text
+        if _JAPANESE.search(content.decode("euc_jp")):
+            return "euc_jp"
     with suppress(UnicodeDecodeError):
         text = content.decode("cp932")
         # Western letters pass as rare kanji, or as single half-width kana.
         if _JAPANESE.search(text) or re.search("[一-龥]{2}|[ｦ-ﾟ]{3}", text) or re.search(b"[\x81\x88-\x90]", content):
-            return text
-    return content.decode("cp1252", errors="replace")
+            return "cp932"
+    return "cp1252"
