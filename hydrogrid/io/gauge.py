@@ -97,24 +97,23 @@ def read_gauge(
     return GaugeSeries(times, step, depths, tuple(parts[0].columns), ends, parts[0].times.zone)
 
 
-def rain_column(table: Table) -> str:
+def _rain_column(table: Table) -> str:
     """The only column that can be meant."""
-    others = [name for name in table.columns if name not in time_columns(table)]
-    others = [name for name in others if not _NOT_RAIN.search(plain(name))]
-    if is_jma_download(table):
-        others = [name for name in others if _is_jma_total(table, name)]
+    times = time_columns(table)
+    others = [name for name in table.columns if name not in times and not _NOT_RAIN.search(plain(name))]
     named = [name for name in others if _RAIN.search(plain(name)) and table.kind(name) != "time"]
     numeric = [name for name in others if table.kind(name) == "number"]
     if is_jma_download(table):
-        found = named
+        found = [name for name in named if _is_jma_total(table, name)]
     else:
-        found = [name for name in numeric if name in named or table.units(name)] or named or numeric
-        found = named if len(named) == 1 and len(found) > 1 and not any("max" in plain(one) for one in found) else found
+        in_units = [name for name in numeric if table.units(name)]
+        found = [name for name in numeric if name in named] or in_units or named or numeric
     if len(found) > 1:
         raise InputError(f"{table.path}: several columns could be the rain: {quoted(found)}. Pick one with --column.")
     if not found:
         raise InputError(f"{table.path}: none of {quoted(table.columns)} is a column of rain. Name it with --column.")
-    log.log(logging.INFO if len(numeric) > 1 else logging.DEBUG, "%s: the rain is '%s'.", table.path, found[0])
+    if len(numeric) > 1 and not is_jma_download(table):
+        log.info("%s: the rain is taken to be '%s'. --column picks another.", table.path, found[0])
     return found[0]
 
 
@@ -128,7 +127,7 @@ def _read_part(path: Path, wanted: list[str]) -> _Part:
     times = read_times(table)
     if holds_day_numbers(table, times.column):
         log.warning("%s: '%s' is read as a spreadsheet's day numbers, from %s.", path, times.column, times.times[0])
-    return _Part(table, times, [table.pick(name) for name in wanted] or [rain_column(table)])
+    return _Part(table, times, [table.pick(name) for name in wanted] or [_rain_column(table)])
 
 
 def _check_alike(parts: list[_Part]) -> None:

@@ -53,10 +53,11 @@ def time_columns(table: Table) -> list[str]:
     if year and not month and table.columns[table.columns.index(year) + 1 :][:1] in (["MM"], ["mm"]):
         month = table.columns[table.columns.index(year) + 1]
     stamp = _stamp_column(table)
-    if stamp:
-        dates = [stamp]
-    elif year and month and day:
+    # Dates further right tell when something else happened, such as the day's heaviest rain.
+    if year and month and day and not (stamp and table.columns.index(stamp) <= table.columns.index(day)):
         dates = [year, month, day]
+    elif stamp:
+        dates = [stamp]
     else:
         return []
     clock = next((name for name in table.columns if name not in dates and _is_clock(table, name, dates[-1])), None)
@@ -71,7 +72,7 @@ def read_times(table: Table) -> GaugeTimes:
             f"{table.path}: none of {quoted(table.columns)} holds dates. "
             "Give a column of times like 2006-01-31 09:00, or columns named year, month and day."
         )
-    in_parts = _stamp_column(table) is None
+    in_parts = names[0] != _stamp_column(table)
     times, zone, has_hour_24 = _dates_from_parts(table, *names[:3]) if in_parts else _stamps(table, names[0])
     of_day = names[3 if in_parts else 1 :]
     # Beside a whole time stamp, a column of hours only repeats it.
@@ -103,11 +104,10 @@ def _named(table: Table, aliases: tuple[str, ...]) -> str | None:
 def _stamp_column(table: Table) -> str | None:
     """The first column of dates. Digits alone, as in 20060131, count under a fitting name or in the first column."""
     for position, name in enumerate(table.columns):
-        kind, cells = table.kind(name), [plain(cell) for cell in table.sample(name) if cell]
-        if kind == "time" and not all(re.match(r"\d\d?[:時]", cell) for cell in cells):
+        if table.kind(name) == "time" and _share(table, name, r"\d\d?[:時].*") < 0.5:
             return name
         is_named = bool(_STAMP.search(bare_name(name)))
-        if kind == "number" and (is_named or not (position or table.has_header)) and min(map(len, cells)) >= 8:
+        if (is_named or not (position or table.has_header)) and _share(table, name, r"\d{8,14}") > 0.5:
             return name
         if is_named and holds_day_numbers(table, name):
             return name
@@ -116,8 +116,13 @@ def _stamp_column(table: Table) -> str | None:
 
 def holds_day_numbers(table: Table, name: str) -> bool:
     """Whether dates are saved as a spreadsheet counts them: 38718 for 1 January 2006."""
+    return _share(table, name, r"[1-7]\d{4}(?:[.,]\d+)?") > 0.5
+
+
+def _share(table: Table, name: str, pattern: str) -> float:
+    """The share of a sample of a column's filled cells that match."""
     cells = [plain(cell) for cell in table.sample(name) if cell]
-    return sum(bool(re.fullmatch(r"[1-7]\d{4}(?:[.,]\d+)?", cell)) for cell in cells) > len(cells) / 2
+    return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) / max(len(cells), 1)
 
 
 def _stamps(table: Table, name: str) -> Stamps:
@@ -131,11 +136,8 @@ def _stamps(table: Table, name: str) -> Stamps:
 def _is_clock(table: Table, name: str, date: str) -> bool:
     follows = table.columns.index(name) == table.columns.index(date) + 1
     is_named = bare_name(name) in _CLOCK or re.sub("utc|gmt|jst|local", "", bare_name(name)) in _CLOCK
-    if not (is_named or follows):
-        return False
-    cells = [plain(cell) for cell in table.sample(name) if cell]
     pattern = r"\d\d?[:時].*|\d{1,4}" if is_named else r"\d\d?:\d\d.*"
-    return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > len(cells) / 2
+    return (is_named or follows) and _share(table, name, pattern) > 0.5
 
 
 def _dates_from_parts(table: Table, *names: str) -> Stamps:

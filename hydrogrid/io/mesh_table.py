@@ -126,7 +126,8 @@ def _year_columns(table: Table, places: Places, column: str | None) -> dict[int,
         if name in places.columns or _is_when(table, name, found):
             continue
         if len(found) != 1:
-            unused += [name] * (bool(families) and not found and table.kind(name) == "number")
+            is_mistyped = not found and re.search(r"\d.*\d.*\d|^column \d+$", name) and table.kind(name) == "number"
+            unused += [name] if is_mistyped and (families or not name.startswith("column")) else []
             continue
         era, number = found[0].groups()
         year = ERAS[era] + int(number.replace("元", "1")) if era else int(found[0][0])

@@ -5,6 +5,7 @@ every date in a long series, and could not say on which line of the file a bad v
 """
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
@@ -76,6 +77,21 @@ def as_letters(texts: np.ndarray) -> np.ndarray:
     return texts.view(np.uint8).reshape(len(texts), texts.itemsize)
 
 
+def tidy(texts: np.ndarray) -> np.ndarray:
+    """Byte strings without outer spaces, and with ASCII for full-width digits and signs."""
+    content = texts.tobytes()
+    if not content.isascii():
+        letters = as_letters(texts)
+        odd = np.flatnonzero(
+            ((letters == 0xC2) | (letters == 0xE2) | (letters == 0xE3) | (letters == 0xEF)).any(axis=1)
+        )
+        distinct, which = np.unique(texts[odd], return_inverse=True)
+        normal = [unicodedata.normalize("NFKC", text.decode(errors="replace")).strip().encode() for text in distinct]
+        texts = texts.astype(f"S{max([texts.itemsize, *map(len, normal)])}")
+        texts[odd] = np.array(normal, texts.dtype)[which]
+    return np.strings.strip(texts) if any(space in content for space in (b" ", b"\t", b"\n")) else texts
+
+
 def split_text(text: bytes) -> Cells:
     """The cells of UTF-8 text, whose separator is stated in a first line `sep=;`, or else found."""
     stated = re.match(rb'"?sep=([^\n])"?[,;\t]*\n', text, re.IGNORECASE)
@@ -100,7 +116,7 @@ def _merit(sample: bytes, separator: bytes) -> tuple[int, int]:
         return 0, 0
     cells = _split(sample, separator)
     count = len(cells.lines)
-    rows = [cells.row(row) for row in range(count) if row < 60 or row >= count - 30]
+    rows = [cells.row(row)[:30] for row in range(count) if row < 60 or row >= count - 30]
     widths = Counter(len(row) for row in rows if len(row) > 1)
     return sum(is_value(cell) for row in rows if len(row) > 1 for cell in row), max(widths.values(), default=0)
 
@@ -114,7 +130,8 @@ def _split(text: bytes, separator: bytes) -> Cells:
     most = text.count(separator) + text.count(b"\n") + 1
     check_limit(most, MAX_CELLS, "cells in a table", "Split it, or use NetCDF.")
     data = np.frombuffer(b"".join((text, b"\n", bytes(WIDEST))), np.uint8)
-    stops, count = np.empty(most, np.int32 if len(data) < 2**31 else np.int64), 0
+    stops: np.ndarray = np.empty(most, np.int32 if len(data) < 2**31 else np.int64)
+    count = 0
     for start in range(0, len(data), _PIECE):
         piece = data[start : start + _PIECE]
         found = np.flatnonzero((piece == _NEWLINE) | (piece == separator[0]))

@@ -13,6 +13,7 @@ MISSING_MARKS = frozenset(
 )  # fmt: skip
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
+_LONGEST_VALUE = 64
 _RULE = re.compile(r"[-‐–—―−ー─/*]+|\.\.+")
 _NUMBER = re.compile(r"""(?:['=]"?)?[-+−]?(?:[.,]?\d[\d.,' ]*)(?:e[-+]?\d+)?"? ?(?:mm|年度?|[月日時分)\]*#])?""")
 _ERA = "明治|大正|昭和|平成|令和"
@@ -52,6 +53,8 @@ def is_missing(text: str) -> bool:
 
 def is_value(text: str) -> bool:
     """Whether a cell looks like a number or a time."""
+    if text.isdigit() or len(text) > _LONGEST_VALUE:
+        return len(text) <= _LONGEST_VALUE
     text = plain(text)
     return bool(_NUMBER.fullmatch(text) or _CODE.fullmatch(text)) or is_time(text)
 

@@ -45,6 +45,8 @@ def parse_numbers(
         evidence = np.unique(marked[:: len(marked) // _EVIDENCE + 1])
         mark = decimal_mark(text.decode(errors="replace") for text in evidence) or mark
     numbers, is_plain = _plain_numbers(texts, "" if whole else mark or ".")
+    if mark is None and not whole:
+        _check_points(texts, numbers)
     others = np.flatnonzero(~is_plain & (letters[:, 0] != 0))
     distinct, firsts, which = np.unique(texts[others], return_index=True, return_inverse=True)
     parsed = np.empty(len(distinct))
@@ -55,6 +57,21 @@ def parse_numbers(
             raise BadCell(others[firsts[number]], str(error)) from None
     numbers[others] = parsed[which]
     return numbers
+
+
+def _check_points(texts: np.ndarray, numbers: np.ndarray) -> None:
+    """Among whole numbers such as 870 and 640, a rare 1.234 is as likely to be 1234."""
+    dotted = np.flatnonzero((as_letters(texts) == ord(".")).any(axis=1))
+    is_rare = 0 < len(dotted) < np.count_nonzero(numbers >= 100)
+    if is_rare and all(_EITHER.fullmatch(text.decode(errors="replace")) for text in texts[dotted]):
+        raise BadCell(dotted[0], _either_way(texts[dotted[0]].decode()))
+
+
+def _either_way(digits: str) -> str:
+    return (
+        f"could be {digits.replace(',', '.')} or {re.sub('[.,]', '', digits)}. "
+        "Save the table with decimal points, and without thousands marks."
+    )
 
 
 def _plain_numbers(texts: np.ndarray, mark: str) -> tuple[np.ndarray, np.ndarray]:
@@ -93,10 +110,7 @@ def _parse(text: str, mark: str | None, whole: bool, marks: Mapping[str, float])
     if either and (exponent or (not whole and either[1] == (mark or "."))):
         grouped = None
     elif either and not whole and mark != ".":
-        raise ValueError(
-            f"could be {digits.replace(',', '.')} or {digits.replace(either[1], '')}. "
-            "Save the table with decimal points, and without thousands marks."
-        )
+        raise ValueError(_either_way(digits))
     try:
         number = float((digits.replace(grouped[1], "") if grouped else digits).replace(",", ".") + (exponent or ""))
     except ValueError:

@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from hydrogrid.errors import InputError
-from hydrogrid.limits import MAX_UNPACKED_BYTES
+from hydrogrid.limits import MAX_CELLS, MAX_UNPACKED_BYTES, check_limit
 
 _PIECE = 2**24
 _TEXT_PIECE = 2**20
-_TRUSTED_BYTES = 2**28
+_DOS_END = b"\x1a"
+_TRUSTED_BYTES = 2**27
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -50,9 +51,10 @@ def read_bounded(open_stream: Callable[[], Any], most: int | None = None) -> byt
             content = stream.read(most or _TRUSTED_BYTES)
             if most or len(content) < _TRUSTED_BYTES:
                 return content
-            size, content = len(content), b""
+            size, cells, content = len(content), 0, b""
             while piece := stream.read(_PIECE):
-                size += len(piece)
+                size, cells = size + len(piece), cells + piece.count(b"\n") + max(map(piece.count, b",;\t"))
+                check_limit(cells, 2 * MAX_CELLS, "lines and separators", "Split the table, or use NetCDF.")
                 if size > MAX_UNPACKED_BYTES:
                     raise InputError(
                         f"unpacked, this is past the limit of {MAX_UNPACKED_BYTES:,} bytes. Split it, or use NetCDF."
@@ -78,6 +80,8 @@ def as_utf8(content: bytes, whole: bool = True) -> bytes:
         content = content[: max(content.rfind(b"\n"), content.rfind(b"\r")) + 1]
     if b"\0" in content:
         raise InputError("this is not a text file, or it is damaged. Give a CSV file, or an xlsx workbook.")
+    if content.isascii() and b"\r" not in content:
+        return content.rstrip(_DOS_END)
     # Piece by piece, since in most tables only the header needs decoding.
     pieces, start, encoding = [], 0, None
     while start < len(content):
@@ -88,7 +92,7 @@ def as_utf8(content: bytes, whole: bool = True) -> bytes:
             piece = piece.removeprefix(codecs.BOM_UTF8).decode(encoding, errors="replace").encode()
             piece = piece.replace(codecs.BOM_UTF8, b"")  # files that were joined have one each
         pieces.append(piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece)
-    return b"".join(pieces).rstrip(b"\x1a")  # DOS's end of file
+    return b"".join(pieces).rstrip(_DOS_END)
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -4,7 +4,13 @@ from hydrogrid_cli.main import main
 
 from hydrogrid import InputError
 
-CLEAN = '[fit]\nneighbourhood = "5x5"\ncolumn = "雨量"\nmin-depth = 0.5\nreturn-periods = [2, 100]\nkeep-discordant = true\n'
+CLEAN = """[fit]
+neighbourhood = "5x5"
+column = "雨量"
+min-depth = 0.5
+return-periods = [2, 100]
+keep-discordant = true
+"""
 EXPECTED = {
     "neighbourhood": "5x5",
     "column": "雨量",

@@ -53,6 +53,14 @@ JMA_HOURLY = """ダウンロードした時刻：2024/01/01 00:00:00
 """
 
 
+def test_jma_download_with_the_date_in_parts(save):
+    header = "年,月,日,降水量の合計(mm),降水量の合計(mm),1時間降水量の最大(mm),1時間降水量の最大(mm)\n"
+    header += ",,,,,,時分\n,,,,品質情報,,\n"
+    series = read_gauge(save(header + "2006,1,1,5,8,2,2006/1/1 13:10\n2006,1,2,--,8,1,2006/1/3 0:00\n2006,1,3,1,1,,\n"))
+    assert (series.step, series.stamps_end_step) == (1440, False)
+    assert_array_equal(series.depths, [[5, 0, np.nan]])
+
+
 def test_jma_hourly_download(save):
     path = save(JMA_HOURLY, encoding="cp932")
     series = read_gauge(path, ["甲 降水量(mm)", "乙 降水量(mm)"])

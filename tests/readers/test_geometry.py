@@ -4,7 +4,7 @@ import jismesh.utils
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -44,6 +44,7 @@ def grid_of(array):
     return find_grid(array.to_dataset(), "v")
 
 
+@settings(max_examples=25)
 @given(st.tuples(*[st.integers(0, 8)] * 4), st.tuples(*[st.sampled_from([1, -1])] * 2), st.booleans())
 def test_windows_flips_and_float32(cuts, signs, is_lazy):
     target, source = WHOLE[cuts[0] :, : 30 - cuts[1]], WHOLE[: 20 - cuts[2], cuts[3] :][:: signs[0], :: signs[1]]

@@ -110,6 +110,14 @@ def test_xarray_objects(tmp_path, form, options):
     assert_is_grid(as_maxima(xr.load_dataset(saved(tmp_path, NETCDF_FORMS[form]), **options)))
 
 
+@pytest.mark.parametrize(("y", "x", "units"), [("y", "x", "m"), ("rlat", "rlon", "degrees")])
+def test_projected_and_rotated_axes(cli, tmp_path, levels, y, x, units):
+    axes = {y: (y, np.arange(4) * 0.5, {"units": units}), x: (x, np.arange(5) * 0.5 - 1, {"units": units})}
+    path = saved(tmp_path, GRID.rename(lat=y, lon=x).assign_coords(axes)[:, ::-1].T)
+    cli("fit", path, "-o", tmp_path / "out.nc", "--simulations", 50)
+    assert_array_equal(xr.load_dataset(tmp_path / "out.nc")["return_level"].sortby(y), levels)
+
+
 def test_netcdf_3(tmp_path):
     path = saved(tmp_path, GRID, format="NETCDF3_CLASSIC")
     assert_is_grid(read_maxima([path]))

@@ -81,6 +81,7 @@ def test_western_code_page(table):
     [
         ("2006;1,234\n2007;2", r"line 2: '1,234' under 'rain' could be 1.234 or 1234"),
         ("2006;12,5\n2007;1.234", r"line 3: '1.234' .* could be"),
+        ("2006;870\n2007;1.234\n2008;640", r"line 3: '1.234' .* could be"),
         ("2006;about 5\n2007;2\n2008;3", r"line 2: 'about 5' .* not a number"),
         ("2006;1\n\n2007;#DIV/0!", r"line 4: '#DIV/0!'"),
         ("#REF!;1\n2007;2\n2008;3", r"line 2: '#REF!' under 'year'"),
