@@ -88,7 +88,7 @@ def find_places(table: Table) -> Places:
         return _on_degrees(table, latitude, longitude)
     raise InputError(
         f"{table.path}: none of {quoted(table.columns)} says where a row lies. "
-        "Give a header with a column 'mesh', or with 'lat' and 'lon'."
+        "Give a header with a column 'mesh', or with 'lat' and 'lon'. For one gauge, use `hydrogrid site`."
     )
 
 
@@ -103,6 +103,7 @@ def mesh_column(table: Table, guess: bool = True) -> str | None:
 
     named = [name for name in table.columns if _MESH.search(bare_name(name))]
     unnamed = table.columns[:1] if guess and table.has_header else []
+    unnamed = [name for name in unnamed if table.kind(name) == "number" and not re.search("date|time|日", plain(name))]
     found = next((name for name in named + unnamed if holds_codes(name)), None)
     return found or (named[0] if named and guess else None)
 

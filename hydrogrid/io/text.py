@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from hydrogrid.errors import InputError
-from hydrogrid.limits import MAX_CELLS, MAX_UNPACKED_BYTES, check_limit
+from hydrogrid.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 
-_PIECE = 2**24
+_PIECE = 2**22
 _TEXT_PIECE = 2**20
+_SAMPLING = 1009  # a prime, so as not to keep step with the lines
 _DOS_END = b"\x1a"
 _TRUSTED_BYTES = 2**27
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -53,8 +54,10 @@ def read_bounded(open_stream: Callable[[], Any], most: int | None = None) -> byt
                 return content
             size, cells, content = len(content), 0, b""
             while piece := stream.read(_PIECE):
-                size, cells = size + len(piece), cells + piece.count(b"\n") + max(map(piece.count, b",;\t"))
-                check_limit(cells, 2 * MAX_CELLS, "lines and separators", "Split the table, or use NetCDF.")
+                size, sample = size + len(piece), piece[::_SAMPLING]
+                cells += _SAMPLING * (sample.count(b"\n") + max(map(sample.count, b",;\t")))
+                if cells > 2 * MAX_CELLS:  # twice, as this is an estimate that counts decimal commas too
+                    raise InputError(f"the table is past the limit of {MAX_CELLS:,} cells. Split it, or use NetCDF.")
                 if size > MAX_UNPACKED_BYTES:
                     raise InputError(
                         f"unpacked, this is past the limit of {MAX_UNPACKED_BYTES:,} bytes. Split it, or use NetCDF."

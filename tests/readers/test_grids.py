@@ -279,6 +279,8 @@ def test_columns_of_several_durations(tmp_path):
         ("mesh,year,rain\n53393599,2006.5,2\n", "not a whole number"),
         ("mesh,rain\n53393599,2\n", "no years"),
         ("year,rain\n2006,2\n", "says where"),
+        ("day,rain\n2006-01-01,2\n", "says where"),
+        ("date,year,rain\n20060101,2006,2\n", "says where"),
         ("lat,lon,2006,2007\n35,135,1,2\n35.1,135,1,2\n35.2,135,1,2\n35.37,135,1,2\n", "regular grid"),
     ],
 )

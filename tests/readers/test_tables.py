@@ -312,6 +312,10 @@ def test_bombs_are_refused(table, tmp_path, monkeypatch):
     assert_clean(table(gzip.compress(CLEAN.encode())))
     with pytest.raises(InputError, match="past the limit"):
         table(gzip.compress(b"1,2\n" * 10**5))
+    with monkeypatch.context() as patch:
+        patch.setattr(text, "MAX_CELLS", 1000)
+        with pytest.raises(InputError, match="past the limit of 1,000 cells"):
+            table(gzip.compress(b"1,2\n" * 10**4))
     wide = rewritten(workbook(tmp_path / "t.xlsx", data=ROWS * 9), sheet1=lambda xml: xml.replace('"B4"', '"ZZZZZ4"'))
     with pytest.raises(InputError, match="past the limit"):
         read_table(wide)
