@@ -50,8 +50,7 @@ def is_jma_download(table: Table) -> bool:
 def time_columns(table: Table) -> list[str]:
     """The columns that together give a row's time, from the largest unit down. There may be none."""
     year, month, day = (_named(table, aliases) for aliases in (_YEAR, _MONTH, _DAY))
-    if year and not month and table.columns[table.columns.index(year) + 1 :][:1] in (["MM"], ["mm"]):
-        month = table.columns[table.columns.index(year) + 1]
+    month = month or _mm_after(table, year)
     stamp = _stamp_column(table)
     # Dates further right tell when something else happened, such as the day's heaviest rain.
     if year and month and day and not (stamp and table.columns.index(stamp) <= table.columns.index(day)):
@@ -62,6 +61,8 @@ def time_columns(table: Table) -> list[str]:
         return []
     clock = next((name for name in table.columns if name not in dates and _is_clock(table, name, dates[-1])), None)
     minute = _named(table, _MINUTE) if clock else None
+    if clock and bare_name(clock) == "hh" and clock != table.columns[-2]:
+        minute = minute or _mm_after(table, clock)
     return [*dates, *filter(None, (clock, minute))]
 
 
@@ -99,6 +100,12 @@ def read_times(table: Table) -> GaugeTimes:
 
 def _named(table: Table, aliases: tuple[str, ...]) -> str | None:
     return next((name for name in table.columns if bare_name(name) in aliases), None)
+
+
+def _mm_after(table: Table, name: str | None) -> str | None:
+    """A column 'mm' is the month after the year, and the minute after the hour; elsewhere it is the rain."""
+    following = table.columns[table.columns.index(name) + 1 :] if name else []
+    return following[0] if following and bare_name(following[0]) == "mm" else None
 
 
 def _stamp_column(table: Table) -> str | None:

@@ -92,7 +92,7 @@ def is_comment(row: Row, key: int) -> bool:
     return bool(_COMMENT.match(plain(row[0]))) and not is_value(_cell(row, key))
 
 
-def is_footer(row: Row, key: int, stands_apart: bool) -> bool:
+def is_footer(row: Row, key: int, width: int, stands_apart: bool) -> bool:
     """Whether a last row is a note or a total. A row of data with a slip in it is not, and so gets its message."""
     first = plain(next((cell for cell in row if cell), ""))
     if _TOTAL.fullmatch(first):
@@ -101,7 +101,8 @@ def is_footer(row: Row, key: int, stands_apart: bool) -> bool:
         return False
     if any(is_value(cell) for cell in row):
         return bool(_NOTE.match(first)) or (stands_apart and first[0].isalpha() and not re.search(r"\d", first))
-    return stands_apart or bool(_NOTE.match(first)) or len(row) <= key or not any(row[:key]) or ":" in first
+    is_sparse = len(row) <= key or (not any(row[:key]) and _filled(row) < width)
+    return stands_apart or is_sparse or bool(_NOTE.match(first)) or ":" in first
 
 
 def _cell(row: Row, column: int) -> str:

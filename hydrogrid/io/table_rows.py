@@ -76,9 +76,10 @@ def _count_footers(cells: Cells, rows: np.ndarray, key: int) -> int:
     texts, lines = [cells.row(row) for row in rows], cells.lines[rows]
     last = max((at for at, row in enumerate(texts) if any(map(is_value, row[key : key + 1]))), default=0)
     for count, at in enumerate(range(len(rows) - 1, 0, -1)):
-        if not is_footer(texts[at], key, stands_apart=lines[at] - lines[last] > at - last):
+        if not is_footer(texts[at], key, len(texts[last]), stands_apart=lines[at] - lines[last] > at - last):
             return count
-        log.debug("Line %d is taken for a note, and left out: %s", lines[at], " ".join(texts[at])[:60])
+        level = logging.INFO if any(map(is_value, texts[at])) else logging.DEBUG
+        log.log(level, "Line %d is taken for a note, and left out: %s", lines[at], " ".join(texts[at])[:60])
     return len(rows) - 1
 
 
@@ -100,6 +101,11 @@ def _check_widths(path: Path, cells: Cells, rows: np.ndarray, width: int) -> Non
                 f"line {cells.lines[long[np.argmax(filled)]]} has more cells than the header's {width}. "
                 "If its numbers have commas in them, save the table with semicolons or tabs between the cells."
             )
+    if 0 < len(long) < len(rows) * 0.9:
+        log.warning(
+            "%s: line %d has more cells than the header, though the last are empty. Is there a comma in a number?",
+            *(path, cells.lines[long[0]]),
+        )
     short = rows[counts < width]
     if len(short) and cells.is_spaced:
         raise InputError(

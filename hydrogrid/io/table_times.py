@@ -41,6 +41,7 @@ _SPELLINGS = [
     for date in _DATES
 ]
 _CLOCK_ALONE = [re.compile(_CLOCK, re.IGNORECASE)]
+_MOST_SUMMER_TIME = 60  # minutes
 _NO_ZONE = np.iinfo(np.int16).min
 
 
@@ -177,6 +178,8 @@ def _in_one_zone(stamps: Stamps, offsets: np.ndarray) -> Stamps:
         raise BadCell(np.argmax(lacking), "has no time zone, but other times have. Write all of them alike.")
     times, stated = stamps.times, offsets[has_zone]
     offset = int(stated.min())
+    if stated.max() - offset > _MOST_SUMMER_TIME:  # probably no offset, but an interval: 09:00-10:00
+        raise BadCell(np.argmax(offsets), "has an offset from UTC far from the others'. Give one time in each row.")
     if offset != stated.max():
         in_january = stated[times[has_zone].astype("M8[M]").astype(int) % 12 == 0]
         offset = int(in_january[0]) if len(in_january) else offset

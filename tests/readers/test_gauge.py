@@ -42,6 +42,18 @@ def test_forms_of_one_series(save, content, ends):
     assert_allclose(series.depths, [[1.5, np.nan, 2, np.nan, 0]])
 
 
+@pytest.mark.parametrize(
+    ("content", "step"),
+    [
+        ("yyyy,mm,dd,hh,mm,rain\n2006,1,1,0,0,1\n2006,1,1,0,10,2\n", 10),
+        ("yyyy,mm,dd,hh,mm\n2006,1,1,0,1\n2006,1,1,1,2\n", 60),
+    ],
+)
+def test_mm_as_month_minute_and_rain(save, content, step):
+    series = read_gauge(save(content))
+    assert (series.step, series.depths.tolist()) == (step, [[1, 2]])
+
+
 JMA_HOURLY = """ダウンロードした時刻：2024/01/01 00:00:00
 
 ,甲,甲,甲,甲,甲,甲,乙,乙,乙

@@ -87,6 +87,7 @@ def test_western_code_page(table):
         ("#REF!;1\n2007;2\n2008;3", r"line 2: '#REF!' under 'year'"),
         ("2O06;1\n2007;2\n2008;3", r"line 2: '2O06'"),
         ("2006;1\n2007;2\n2OO8;3", r"line 4: '2OO8'"),
+        ("2006;1\n2007;2\nlast;some", r"line 4: 'last'"),
         ("2006;1\n2007;inf", r"line 3: 'inf'"),
         ("2006;1\n2007;1e999", r"line 3: '1e999'"),
         ("2006;1\n2007;1.2.3", r"line 3: '1.2.3'"),
@@ -106,6 +107,13 @@ def test_nothing_is_misread_in_silence(table, rows, message):
 def test_unquoted_decimal_commas_are_refused(table):
     with pytest.raises(InputError, match="line 2 has more cells"):
         table("year,rain\n2006,12,5\n2007,13\n")
+
+
+@pytest.mark.parametrize(("row", "kind"), [("2007,12,5,", "more"), ("2007,12", "fewer")])
+def test_an_uneven_row_is_named(table, caplog, row, kind):
+    table(f"year,a,b\n2006,1,2\n{row}\n2008,1,2\n")
+    assert "line 3" in caplog.text
+    assert f"{kind} cells than the header" in caplog.text
 
 
 def test_one_column_with_decimal_commas(table):
@@ -182,6 +190,7 @@ def test_dates(table, spelling, expected):
     [
         (["01/02/2006", "02/02/2006"], "line 2: .* day or the month first"),
         (["13/01/2006", "01/13/2006"], "line 3: .* month first"),
+        (["2006-01-01 01:00-02:00", "2006-01-01 03:00-04:00"], "offset from UTC"),
         (["06/01/13"], "two digits"),
         (["2006-02-28", "2006-02-29"], "line 3: .* no date in the calendar"),
         (["2006-02-28 24:30"], "no time of day"),
