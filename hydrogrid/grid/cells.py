@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from dask.delayed import Delayed
+from dask.delayed import Delayed, delayed
 
 from hydrogrid.grid.form import Maxima
 from hydrogrid.grid.metadata import FIT_FIELDS, Field, build_template
@@ -21,12 +21,14 @@ from hydrogrid.stats.distributions.names import NONE
 from hydrogrid.stats.growth import growth_factors
 from hydrogrid.stats.lmoments import Records, describe_records
 from hydrogrid.stats.status import NO_DATA, NO_FIT, OK
+from hydrogrid.stats.survey import cell_keys
 
 COMMON_FIELDS = (
     "return_level", "distribution", "status", "index_rainfall", "parameters",
     "n_years", "l1", "l_cv", "l_skewness", "l_kurtosis", "record", "record_year",
 )  # fmt: skip
 INTERVAL_FIELDS = ("return_level_lower", "return_level_upper")
+MARGIN = "margin"  # half the width of the interval of ln(level)
 SCREENING = "screening"  # a tile's summary for the warnings, beside its variables
 
 # Values for each of a patch's valid cells, with the cell as the last axis.
@@ -66,6 +68,20 @@ class Patch:
         """The numbers of the tile's own valid cells: those that a method gives values for."""
         return self.inner[self.is_valid]
 
+    def look_up(self, table: "CellTable") -> CellValues:
+        """The part of a table of the whole grid that belongs to `cells`."""
+        rows, columns = np.nonzero(self.is_valid)
+        found = np.searchsorted(table.keys, cell_keys(rows + self.tile.rows.start, columns + self.tile.columns.start))
+        return {name: values[..., found] for name, values in table.values.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class CellTable:
+    """Values for all valid cells of one duration, in the order of its Survey."""
+
+    keys: np.ndarray
+    values: CellValues
+
 
 def curve_values(codes: np.ndarray, curves: np.ndarray, index: np.ndarray, settings: FitSettings) -> CellValues:
     """A fit's result. The levels come from the curves as stored, so that all later commands agree with them."""
@@ -88,14 +104,19 @@ def tiled_fit(
     halo: int = 0,
     fields: Mapping[str, Field] | None = None,
     reconcile: Callable[[TileResult, FitSettings], None] | None = None,
+    margins: Sequence[Delayed] = (),
+    summaries: Mapping[str, Delayed] | None = None,
+    coordinates: Mapping[str, Any] | None = None,
 ) -> TiledDataset:
     """Run fit_patch(patch, *shared) on every patch that has a valid cell.
 
     `fields` adds to the common variables, or replaces them. `reconcile` may then change a tile's durations together.
+    `margins` gives the confidence limits, with a task of `intervals.py` for each duration. `summaries` computes the
+    fields that are not on the grid, and `coordinates` gives their own dimensions.
     """
     names = COMMON_FIELDS + (INTERVAL_FIELDS if settings.interval else ())
     fields = {**{name: FIT_FIELDS[name] for name in names}, **(fields or {})}
-    coordinates: dict[str, Any] = {"return_period": settings.return_periods}
+    coordinates = {"return_period": settings.return_periods, **(coordinates or {})}
     if maxima.durations:
         coordinates["duration"] = maxima.durations if maxima.has_duration_axis else maxima.durations[0]
     if any("rank" in entry.dims for entry in fields.values()):
@@ -105,10 +126,11 @@ def tiled_fit(
         attributes["quantity"] = quantity
     template = build_template("Rainfall return levels", maxima.grid, fields, coordinates, maxima.units, attributes)
 
-    dtypes = {name: entry.dtype for name, entry in fields.items()}
+    dtypes = {name: entry.dtype for name, entry in fields.items()} | {MARGIN: "float32"}
     job = _TileJob(fit_patch, reconcile, settings, halo, dtypes, maxima.years, maxima.durations, maxima.units)
     ranked = maxima.ranked.isel(rank=slice(settings.ranks))
-    return TiledDataset(template, tuple(fields), tiles, map_tiles(job, ranked, maxima.grid, tiles, halo, *shared))
+    tasks = map_tiles(job, ranked, maxima.grid, tiles, halo, delayed(tuple)(list(margins)), *shared)
+    return TiledDataset(template, tuple(name for name in fields if fields[name].on_grid), tiles, tasks, summaries or {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +144,7 @@ class _TileJob:
     durations: tuple[int, ...]
     units: str
 
-    def __call__(self, window: np.ndarray, tile: Tile, *shared: Any) -> TileResult:
+    def __call__(self, window: np.ndarray, tile: Tile, margins: Sequence[CellTable], *shared: Any) -> TileResult:
         result: TileResult = {"status": np.full((len(window), *tile.shape), NO_DATA, np.int8)}
         own = without_halo(window[:, 0], self.halo)
         if np.isnan(own).all():
@@ -141,10 +163,15 @@ class _TileJob:
                 layer(name, (), duration)[:] = values
             if len(patch.cells):
                 valid = slice(None) if patch.is_valid.all() else np.flatnonzero(patch.is_valid)
-                for name, values in self.fit_patch(patch, *shared).items():
+                limits = patch.look_up(margins[duration]) if margins else {}
+                for name, values in (self.fit_patch(patch, *shared) | limits).items():
                     layer(name, values.shape[:-1], duration)[..., valid] = values
         if self.reconcile and "return_level" in result:
             self.reconcile(result, self.settings)
+        if MARGIN in result:
+            levels, factor = result["return_level"], np.exp(result.pop(MARGIN))
+            levels = np.where(levels > 0, levels, np.nan)
+            result["return_level_lower"], result["return_level_upper"] = levels / factor, levels * factor
         return result
 
     def _own_records(self, patch: Patch) -> CellValues:

@@ -119,6 +119,10 @@ def plan_fit(
         from hydrogrid.grid.sites import fit_sites
 
         return fit_sites(maxima, settings, tiles)
+    if settings.method == "pooled":
+        from hydrogrid.grid.pooled import fit_pooled
+
+        return fit_pooled(maxima, settings, tiles)
     from hydrogrid.grid.local import fit_local
 
     return fit_local(maxima, settings, tiles)

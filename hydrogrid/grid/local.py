@@ -1,18 +1,25 @@
 """`fit --method local`: Hosking and Wallis's regional analysis around every cell (Nakaya and Kanazawa, 2022)."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hydrogrid.grid.cells import CellValues, Patch, curve_values, tiled_fit
+from hydrogrid.grid.dependence import Extras, adjusted_tests, dependence_extras
 from hydrogrid.grid.form import Maxima
+from hydrogrid.grid.intervals import borrowed_margins
 from hydrogrid.grid.metadata import FIT_FIELDS, Field
+from hydrogrid.grid.refit import NeighbourhoodRefit
+from hydrogrid.grid.spacing import cell_spacing, even_spacing
+from hydrogrid.grid.surveys import survey_tasks
 from hydrogrid.grid.tiles import Tile, TiledDataset
 from hydrogrid.settings import FitSettings
+from hydrogrid.stats.copula import Copula
 from hydrogrid.stats.distributions.names import NAMES
 from hydrogrid.stats.growth import fit_curves
-from hydrogrid.stats.regions import Averages, Regions, average_regions, count_discordant, run_tests
+from hydrogrid.stats.regions import Averages, Regions, average_regions, count_discordant, regions_of, run_tests
 from hydrogrid.stats.selection import choose_distribution
 from hydrogrid.stats.simulation import Simulation
 from hydrogrid.stats.status import OK
@@ -24,13 +31,30 @@ RATIOS = ("regional_l_cv", "regional_l_skewness", "regional_l_kurtosis")
 class Neighbourhoods(NamedTuple):
     """The regions around a patch's valid cells."""
 
-    present: np.ndarray  # (cell, offset): whether that neighbour is valid
+    neighbours: np.ndarray  # (cell, offset): that neighbour's number if it is valid, else -1
     regions: Regions
     averages: Averages
 
 
 def fit_local(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile]) -> TiledDataset:
-    return tiled_fit(_fit_patch, maxima, settings, tiles, halo=settings.halo, fields=regional_fields(settings))
+    extras = Extras()
+    if settings.dependence or settings.interval:
+        spacing = cell_spacing(maxima.grid, settings.cell_size) if settings.dependence else even_spacing(maxima.grid)
+        surveys = survey_tasks(maxima, settings, tiles, spacing)
+        extras = dependence_extras(surveys, spacing, settings)
+    margins = borrowed_margins(surveys, partial(NeighbourhoodRefit, settings), settings) if settings.interval else ()
+    return tiled_fit(
+        _fit_patch,
+        maxima,
+        settings,
+        tiles,
+        extras.copulas,
+        halo=settings.halo,
+        fields=regional_fields(settings) | extras.fields,
+        margins=margins,
+        summaries=extras.summaries,
+        coordinates=extras.coordinates,
+    )
 
 
 def regional_fields(settings: FitSettings) -> dict[str, Field]:
@@ -41,9 +65,9 @@ def regional_fields(settings: FitSettings) -> dict[str, Field]:
 def find_neighbourhoods(patch: Patch) -> Neighbourhoods:
     width = patch.ranked.shape[-1]
     neighbours = patch.cells[:, None] + [south * width + east for south, east in patch.settings.offsets]
-    present = (patch.records.status == OK)[neighbours]
-    regions = Regions(np.concatenate([[0], np.cumsum(present.sum(axis=1))]), neighbours[present])
-    return Neighbourhoods(present, regions, average_regions(patch.records, regions, patch.settings.keep_discordant))
+    neighbours[(patch.records.status != OK)[neighbours]] = -1
+    regions = regions_of(neighbours)
+    return Neighbourhoods(neighbours, regions, average_regions(patch.records, regions, patch.settings.keep_discordant))
 
 
 def regional_values(regions: Regions, averages: Averages, settings: FitSettings, simulation: Simulation) -> CellValues:
@@ -64,16 +88,18 @@ def chosen_curves(z: np.ndarray, ratios: np.ndarray, distribution: str) -> tuple
     return fit_curves(codes, ratios)
 
 
-def neighbourhood_values(patch: Patch, found: Neighbourhoods) -> CellValues:
-    """The classical statistics of each cell's neighbourhood."""
+def neighbourhood_values(patch: Patch, found: Neighbourhoods, copulas: Sequence[Copula]) -> CellValues:
+    """The tests of each cell's neighbourhood. With --dependence there is a copula for each duration."""
     settings = patch.settings
     values = regional_values(found.regions, found.averages, settings, Simulation(settings.simulations, settings.seed))
-    own_slot = found.regions.starts[:-1] + found.present[:, : settings.offsets.index((0, 0))].sum(axis=1)
+    own_slot = found.regions.starts[:-1] + (found.neighbours[:, : settings.offsets.index((0, 0))] >= 0).sum(axis=1)
+    if copulas:
+        values |= adjusted_tests(patch, found.neighbours, found.averages, copulas[patch.duration])
     return values | {"discordancy": found.averages.discordancy[own_slot]}
 
 
-def _fit_patch(patch: Patch) -> CellValues:
+def _fit_patch(patch: Patch, copulas: Sequence[Copula]) -> CellValues:
     found = find_neighbourhoods(patch)
-    values = neighbourhood_values(patch, found)
+    values = neighbourhood_values(patch, found, copulas)
     codes, curves = chosen_curves(values["z"], found.averages.ratios, patch.settings.distribution)
     return values | curve_values(codes, curves, patch.records.moments[patch.cells, 0], patch.settings)

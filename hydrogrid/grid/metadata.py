@@ -18,7 +18,7 @@ RAINFALL = "rainfall"  # stands for the input's units: mm, or mm h-1 for a rate
 
 @dataclass(frozen=True)
 class Field:
-    """One output variable on the grid."""
+    """One output variable."""
 
     long_name: str
     units: str | None = "1"
@@ -26,6 +26,7 @@ class Field:
     dtype: str = "float32"  # floats are blank as NaN, integers as 0
     flags: Sequence[str] = ()
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    on_grid: bool = True
 
 
 FIT_FIELDS = {
@@ -55,6 +56,16 @@ FIT_FIELDS = {
     "z": Field("goodness-of-fit measure Z", dims=("candidate",)),
     "heterogeneity_adjusted": Field("heterogeneity measure H1, allowing for correlation between cells"),
     "z_adjusted": Field("goodness-of-fit measure Z, allowing for correlation between cells", dims=("candidate",)),
+    "correlation": Field("correlation of the normal scores of two cells", dims=("distance",), on_grid=False),
+    "artefact": Field("whether the cell was left out of the pooling", None, dtype="int8", flags=("pooled", "left_out")),
+    "curve_adjusted": Field(
+        "whether the curve was changed to agree with the shorter durations", None, dtype="int8", flags=("no", "yes")
+    ),
+    "window_mean": Field("pooling window of the mean", "km", on_grid=False),
+    "window_l_cv": Field("pooling window of L-CV", "km", on_grid=False),
+    "window_l_skewness": Field("pooling window of L-skewness", "km", on_grid=False),
+    "score_pooled": Field("leave-one-year-out pinball loss over l1, of the pooled fit", on_grid=False),
+    "score_3x3": Field("leave-one-year-out pinball loss over l1, of a local 3x3 fit", on_grid=False),
 }
 
 _COORDINATES = {
@@ -63,6 +74,7 @@ _COORDINATES = {
     "rank": (np.int32, {"long_name": "rank within the year, from the largest"}),
     "return_period": (np.float64, {"long_name": "return period", "units": "year"}),
     "parameter": (np.int32, {"long_name": "position of the parameter, in Hosking's order"}),
+    "distance": (np.float64, {"long_name": "distance between two cells", "units": "km"}),
     "candidate": (str, {"long_name": "candidate distribution"}),
 }
 _FIXED_VALUES: dict[str, Sequence[Any]] = {"parameter": range(1, 6), "candidate": CANDIDATES}
@@ -90,7 +102,7 @@ def build_template(
     sizes = {**dataset.sizes, grid.y: grid.shape[0], grid.x: grid.shape[1]}
     variables = {}
     for name, entry in fields.items():
-        dims = (*leading, *entry.dims, *grid.dims)
+        dims = (*leading, *entry.dims, *(grid.dims if entry.on_grid else ()))
         blank = np.array(np.nan if entry.dtype.startswith("float") else 0, entry.dtype)
         variables[name] = dims, np.broadcast_to(blank, [sizes[dim] for dim in dims]), _attributes(entry, grid, units)
     dataset = dataset.assign(variables)
@@ -113,6 +125,6 @@ def _attributes(entry: Field, grid: Grid, rainfall_units: str) -> dict[str, Any]
     if entry.flags:
         attributes["flag_values"] = np.arange(len(entry.flags), dtype=entry.dtype)
         attributes["flag_meanings"] = " ".join(entry.flags)
-    if grid.mapping:
+    if grid.mapping and entry.on_grid:
         attributes["grid_mapping"] = grid.mapping
     return attributes

@@ -25,11 +25,17 @@ class Tally:
         }
         self._crossing = 0
         self._adjusted = 0
+        self._artefacts = 0
+        self._pooling: TileResult = {}
 
     def add(self, result: TileResult) -> None:
         for name, counts in self._counts.items():
             for duration, codes in enumerate(result.get(name, ())):
                 counts[duration] += np.bincount(codes.ravel(), minlength=counts.shape[1])
+        if "artefact" in result:
+            self._artefacts += int(result["artefact"].any(axis=0).sum())
+        if "score_pooled" in result:
+            self._pooling = result
         if SCREENING in result:
             self._screening.add(result[SCREENING])
         if "curve_adjusted" in result:
@@ -46,16 +52,23 @@ class Tally:
             log.warning("%s", warning)
         return {"warnings": "\n".join(warnings)} if warnings else {}
 
-    def attributes(self) -> dict[str, int]:
-        """Counts of the cells whose durations contradict each other, or did so until they were adjusted."""
-        if len(self._durations) < 2:
-            return {}
-        return {"cells_with_crossing_durations": self._crossing, "cells_adjusted": self._adjusted}
+    def attributes(self) -> dict[str, int | str]:
+        """What is known only at the end: the windows as --windows takes them, and where durations disagreed."""
+        attributes: dict[str, int | str] = {}
+        if self._pooling:
+            attributes["windows"] = "; ".join(map(self._windows, range(len(self._counts["status"]))))
+        if len(self._durations) > 1:
+            attributes |= {"cells_with_crossing_durations": self._crossing, "cells_adjusted": self._adjusted}
+        return attributes
+
+    def _windows(self, duration: int) -> str:
+        return ",".join(f"{self._pooling[f'window_{name}'][duration]:g}" for name in ("mean", "l_cv", "l_skewness"))
 
     def summary(self) -> list[str]:
         lines = []
         labels = [f"{format_duration(minutes)}: " for minutes in self._durations] or [""]
-        for label, statuses, codes in zip(labels, self._counts["status"], self._counts["distribution"], strict=True):
+        for duration, label in enumerate(labels):
+            statuses, codes = self._counts["status"][duration], self._counts["distribution"][duration]
             lines.append(f"{label}{statuses[OK]:,} of {statuses.sum():,} cells fitted")
             reasons = [f"{count:,} {reason}" for reason, count in zip(REASONS.values(), statuses, strict=True) if count]
             if statuses[OK] < statuses.sum():
@@ -63,6 +76,14 @@ class Tally:
             shares = [f"{name} {n / statuses[OK]:.1%}" for name, n in zip(NAMES[1:], codes[1:], strict=True) if n]
             if shares:
                 lines.append(f"  distributions: {', '.join(shares)}")
+            if self._pooling and statuses[OK]:
+                pooled, local = self._pooling["score_pooled"][duration], self._pooling["score_3x3"][duration]
+                lines.append(f"  windows of the mean, L-CV and L-skewness: {self._windows(duration)} km")
+                lines.append(f"  leave-one-year-out score (lower is better): pooled {pooled:.5f}, 3x3 {local:.5f}")
+        if self._artefacts:
+            lines.append(
+                f"{self._artefacts:,} cells stand out as artefacts. They keep their own mean, and are not pooled."
+            )
         if self._crossing:
             lines.append(f"In {self._crossing:,} cells a longer duration has a smaller depth or a larger intensity.")
         if self._adjusted:

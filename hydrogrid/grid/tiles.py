@@ -1,8 +1,8 @@
 """Cuts a grid into tiles with halos, and turns a function of one tile into dask tasks."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -19,6 +19,7 @@ AUTOMATIC_SIDE = 160
 
 # A tile's values for each variable, with rows and columns last. A variable that is left out is missing there.
 TileResult = dict[str, Any]
+Watcher = Callable[[TileResult], None]
 
 
 class Tile(NamedTuple):
@@ -132,25 +133,37 @@ class TiledDataset:
     names: tuple[str, ...]  # the tiled variables
     tiles: Sequence[Tile]
     tasks: Sequence[Delayed]
+    summaries: Mapping[str, Delayed] = field(default_factory=dict)  # the small variables that are not on the grid
+
+    def run(self, engine: Engine, put: Callable[[str, Any, np.ndarray], None], watch: Watcher | None = None) -> None:
+        """Compute it all. put(name, region, values) receives the values, and `watch` each task's whole result."""
+
+        def deliver(number: int, result: TileResult) -> None:
+            is_tile = number < len(self.tiles)
+            for name in self.names if is_tile else self.summaries:
+                variable = self.template.variables[name]
+                region = (..., *self.tiles[number]) if is_tile else ...
+                shape = variable.data[region].shape
+                if name in result:
+                    put(name, region, np.asarray(result[name], variable.dtype).reshape(shape))
+                elif variable.dtype.kind != "f":  # floats are NaN where nothing is put
+                    put(name, region, np.full(shape, self.blank(name)))
+            if watch:
+                watch(result)
+
+        engine.run([*self.tasks, *([delayed(dict)(**self.summaries)] if self.summaries else [])], deliver)
 
     def blank(self, name: str) -> Any:
         """What a variable holds where a tile leaves it out."""
         variable = self.template.variables[name]
         return variable.data[(0,) * variable.ndim]
 
-    def computed(self, engine: Engine, watch: Callable[[TileResult], None] | None = None) -> xr.Dataset:
-        """The dataset, in memory. `watch` sees each tile's result."""
-        arrays = {name: np.array(self.template.variables[name].data, order="C") for name in self.names}
-
-        def place(number: int, result: TileResult) -> None:
-            for name in arrays.keys() & result.keys():
-                target = arrays[name][(..., *self.tiles[number])]
-                target[...] = result[name].reshape(target.shape)
-            if watch:
-                watch(result)
-
-        engine.run(self.tasks, place)
-        return self.template.assign({name: self.template.variables[name].copy(data=arrays[name]) for name in arrays})
+    def computed(self, engine: Engine, watch: Watcher | None = None) -> xr.Dataset:
+        """The dataset, in memory."""
+        variables = self.template.variables
+        arrays = {name: np.array(variables[name].data, order="C") for name in (*self.names, *self.summaries)}
+        self.run(engine, lambda name, region, values: arrays[name].__setitem__(region, values), watch)
+        return self.template.assign({name: variables[name].copy(data=arrays[name]) for name in arrays})
 
     def lazy(self) -> xr.Dataset:
         """The dataset, backed by dask arrays."""
@@ -172,6 +185,10 @@ class TiledDataset:
             graph = HighLevelGraph({base: computed, label: layer}, {base: set(), label: {base}})
             chunks = (*((size,) for size in leading), heights, widths)
             dataset[name] = variable.copy(data=da.Array(graph, label, chunks, meta=np.empty((), variable.dtype)))
+        for name, task in self.summaries.items():
+            variable = self.template.variables[name]
+            shaped = delayed(_Pick(name, variable.shape, self.blank(name)))({name: task})
+            dataset[name] = variable.copy(data=da.from_delayed(shaped, variable.shape, variable.dtype))
         return dataset
 
 

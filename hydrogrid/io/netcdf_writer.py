@@ -1,6 +1,6 @@
 """Writes compressed NetCDF-4, tile by tile, so that no result is ever held whole."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.engine import Engine
-from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult
+from hydrogrid.grid.tiles import TiledDataset, Watcher
 from hydrogrid.io.atomic import replacing, write_failure
 from hydrogrid.io.hdf5 import library_lock, open_handle
 
@@ -47,7 +47,7 @@ class Writer:
     def _create(self, dataset: xr.Dataset, name: str, tile_shape: tuple[int, int]) -> Any:
         variable = dataset.variables[name]
         is_bounds = any(other.attrs.get("bounds") == name for other in dataset.coords.values())
-        is_field = name in dataset.data_vars and variable.ndim > 0 and not is_bounds
+        is_field = name in dataset.data_vars and not is_bounds and (variable.ndim > 0 or "long_name" in variable.attrs)
         options: dict[str, Any] = {"fill_value": np.nan if is_field and variable.dtype.kind == "f" else False}
         if variable.ndim >= 2 and variable.dtype.kind in "iuf":
             options |= {"compression": "zlib", "complevel": 1, "shuffle": True}
@@ -77,25 +77,10 @@ class Writer:
         with self._writing():
             self._handle.close()
 
-    def put_tiles(self, plan: TiledDataset, engine: Engine, watch: Callable[[TileResult], None] | None = None) -> None:
+    def put_tiles(self, plan: TiledDataset, engine: Engine, watch: Watcher | None = None) -> None:
         """Define a tiled dataset, then compute and write its tiles. `watch` sees each one's result."""
-        self.define(plan.template, plan.names, plan.tiles[0].shape)
-
-        def store(number: int, result: TileResult) -> None:
-            for name in plan.names:
-                self._put_tile(plan, name, plan.tiles[number], result.get(name))
-            if watch:
-                watch(result)
-
-        engine.run(plan.tasks, store)
-
-    def _put_tile(self, plan: TiledDataset, name: str, tile: Tile, values: np.ndarray | None) -> None:
-        variable = plan.template.variables[name]
-        shape = (*variable.shape[:-2], *tile.shape)
-        if values is not None:
-            self.put(name, (..., *tile), values.reshape(shape))
-        elif variable.dtype.kind != "f":  # floats are NaN where nothing is written
-            self.put(name, (..., *tile), np.full(shape, plan.blank(name)))
+        self.define(plan.template, (*plan.names, *plan.summaries), plan.tiles[0].shape)
+        plan.run(engine, self.put, watch)
 
 
 def _storable(attributes: Mapping[Any, Any]) -> dict[str, Any]:

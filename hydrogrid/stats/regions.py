@@ -54,6 +54,12 @@ def average_regions(records: Records, regions: Regions, keep_discordant: bool = 
     return averages
 
 
+def regions_of(neighbours: Array) -> Regions:
+    """Regions from a table (region, slot) of valid cells' numbers, with -1 for none."""
+    present = neighbours >= 0
+    return Regions(np.concatenate([[0], np.cumsum(present.sum(axis=1))]), neighbours[present])
+
+
 def count_discordant(regions: Regions, averages: Averages) -> Array:
     """How many of each region's cells are discordant, dropped or not."""
     counts = np.zeros(len(regions.starts) - 1, np.int32)

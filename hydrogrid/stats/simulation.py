@@ -42,7 +42,7 @@ class Simulation:
         """Simulate regions with these (t, t3, t4), and with counts[region, i] records of length lengths[i]."""
         blend = locate(ratios)
         spread = self._spread(ratios, blend, lengths, counts, all_spreads)
-        return Simulated(spread[..., 0], spread[..., 1], *self._kurtosis(blend, lengths, counts))
+        return Simulated(spread[..., 0], spread[..., 1], *self.kurtosis(blend, lengths, counts))
 
     def _spread(self, ratios: Floats, blend: Blend, lengths: Array, counts: Array, all_spreads: bool) -> Floats:
         result = np.full((len(ratios), 3 if all_spreads else 1, 2), np.nan)
@@ -61,8 +61,8 @@ class Simulation:
             simulate_v2_v3(*regions, result)
         return result
 
-    def _kurtosis(self, blend: Blend, lengths: Array, counts: Array) -> tuple[Floats, Floats]:
-        """The cells are independent, so the regional t4's mean and variance follow exactly from one cell's."""
+    def kurtosis(self, blend: Blend, lengths: Array, counts: Array) -> tuple[Floats, Floats]:
+        """The regional t4's mean and deviation. The cells are independent, so they follow exactly from one cell's."""
         years, mean, variance = np.zeros((3, len(counts)))
         samples = min(self.kurtosis_cells * self.size, MOST_KURTOSIS_SAMPLES)
         for length, cells in zip(lengths, counts.T, strict=True):

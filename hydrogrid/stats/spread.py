@@ -27,7 +27,7 @@ def aligned_zeros(*shape: int) -> Array:
 
 
 @hot_kernel
-def _other_terms(table: Array, block: int, coefficients: Array, first: int, last: int, moments: Array) -> None:
+def combine_terms(table: Array, block: int, coefficients: Array, first: int, last: int, moments: Array) -> None:
     """moments[order] = that L-moment of the block's samples, from the constant 1 and the terms `first` to `last`."""
     for order in range(len(moments)):
         for sample in range(table.shape[3] - GAP):
@@ -92,7 +92,7 @@ def simulate_v1(
     A region's j-th cell of one record length takes that length's j-th block.
     """
     constant, rest, sums = scratch[0:2], scratch[2:4], scratch[4:6]
-    _other_terms(table, 0, coefficients[0], 0, 0, constant)
+    combine_terms(table, 0, coefficients[0], 0, 0, constant)
     for region in range(len(counts)):
         cells, years = _extent(lengths, counts[region])
         if cells < 2:
@@ -108,7 +108,7 @@ def simulate_v1(
                 if cell >= first_block[kind + 1] - first_block[kind]:
                     _rotate(sums, size, cell, rest[0])
                 if terms[region] > LEADING:
-                    _other_terms(table, block, own, LEADING, terms[region], rest)
+                    combine_terms(table, block, own, LEADING, terms[region], rest)
                     _add_cell(table, block, own, rest, share, l_cv[region], sums)
                 else:
                     _add_cell(table, block, own, constant, share, l_cv[region], sums)
@@ -150,7 +150,7 @@ def simulate_v2_v3(
         for kind in range(len(lengths)):
             for cell in range(counts[region, kind]):
                 lap, block = divmod(cell, first_block[kind + 1] - first_block[kind])
-                _other_terms(table, first_block[kind] + block, coefficients[region], 0, last, moments)
+                combine_terms(table, first_block[kind] + block, coefficients[region], 0, last, moments)
                 for s in range(size):
                     points[slot, 0, s] = moments[1, s] / moments[0, s]
                     points[slot, 1, s] = bounded_ratio(moments[2, s], moments[1, s])

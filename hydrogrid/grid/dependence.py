@@ -1,0 +1,78 @@
+"""`--dependence`: H and Z from a simulation in which the cells are correlated as the real ones are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed, delayed
+
+from hydrogrid.grid.cells import CellValues, Patch
+from hydrogrid.grid.metadata import FIT_FIELDS, Field
+from hydrogrid.grid.spacing import Spacing
+from hydrogrid.settings import FitSettings
+from hydrogrid.stats.copula import Copula, draw_copula, simulate_correlated
+from hydrogrid.stats.correlation import correlations
+from hydrogrid.stats.regions import Averages
+from hydrogrid.stats.selection import z_scores
+from hydrogrid.stats.survey import Survey, counted_years
+
+REPORTED_STEPS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64])
+LEAST_SPREAD = 1e-4  # simulated cells that differ by less are copies of each other, and H means nothing
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What --dependence adds to a call of `tiled_fit`: nothing, by default."""
+
+    copulas: Delayed = field(default_factory=lambda: delayed(tuple)())
+    fields: dict[str, Field] = field(default_factory=dict)
+    summaries: dict[str, Delayed] = field(default_factory=dict)
+    coordinates: dict[str, Any] = field(default_factory=dict)
+
+
+def dependence_extras(surveys: Sequence[Delayed], spacing: Spacing, settings: FitSettings) -> Extras:
+    if not settings.dependence:
+        return Extras()
+    distances = REPORTED_STEPS * float(f"{spacing.side:.3g}")
+    estimates = [delayed(partial(_estimate, settings, distances), nout=2)(survey) for survey in surveys]
+    return Extras(
+        delayed(tuple)([copula for copula, _ in estimates]),
+        {name: FIT_FIELDS[name] for name in ("heterogeneity_adjusted", "z_adjusted", "correlation")},
+        {"correlation": delayed(np.stack)([by_distance for _, by_distance in estimates])},
+        {"distance": distances},
+    )
+
+
+def _estimate(settings: FitSettings, distances: np.ndarray, survey: Survey | None) -> tuple[Copula | None, np.ndarray]:
+    """Each step between two cells has its own correlation, so oblong cells and storms need no model."""
+    if survey is None:
+        return None, np.full(len(distances), np.nan)
+    between = [[max((a - c, b - d), (c - a, d - b)) for a, b in settings.offsets] for c, d in settings.offsets]
+    reach = [int(step) for step in (*REPORTED_STEPS, 96, 128)]
+    axes = [(step, 0) for step in reach], [(0, step) for step in reach]
+    offsets = sorted({step for row in (*between, *axes) for step in row})
+    found = dict(zip(offsets, correlations(survey, offsets), strict=True))
+
+    matrix = np.nan_to_num([[found[step] for step in row] for row in between])  # a pair that never occurs is never used
+    np.fill_diagonal(matrix, 1)
+    copula = draw_copula(matrix, survey.folds.any(axis=0), settings.simulations, settings.seed)
+    sides = survey.height, np.median(survey.widths[survey.rows])
+    by_axis = [
+        np.interp(distances / side, [0, *reach], [1, *(found[step] for step in axis)], right=np.nan)
+        for side, axis in zip(sides, axes, strict=True)
+    ]
+    return copula, np.ma.masked_invalid(by_axis).mean(axis=0).filled(np.nan)
+
+
+def adjusted_tests(patch: Patch, neighbours: np.ndarray, averages: Averages, copula: Copula) -> CellValues:
+    members = neighbours.copy()
+    members[neighbours >= 0] = np.where(averages.kept, neighbours[neighbours >= 0], -1)
+    observed = counted_years(patch.values.T, patch.settings.min_depth)
+    mean, deviation, *kurtosis = simulate_correlated(copula, averages.ratios, members, observed)
+    deviation = np.where(mean > LEAST_SPREAD, deviation, np.nan)
+    return {
+        "heterogeneity_adjusted": ((averages.spread[:, :1] - mean) / deviation)[:, 0],
+        "z_adjusted": z_scores(averages.ratios, *kurtosis).T,
+    }

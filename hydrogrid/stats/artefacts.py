@@ -1,0 +1,61 @@
+"""Finds the cells that stand out from their surroundings as rain does not: clutter, a blocked beam, one absurd year."""
+
+import math
+
+import numpy as np
+
+from hydrogrid.stats.kernel import Array, Floats, kernel
+from hydrogrid.stats.survey import Survey
+
+# A cell must stand out by both: this many robust deviations of the whole grid's contrasts, and a least factor.
+DEVIATIONS = 6
+LEAST_MEAN_FACTOR = 1.5
+LEAST_RECORD_FACTOR = 3.0
+STRIDES = (1, 4)  # of the 5 x 5 cells that are compared: the wider one sees past a patch of artefacts
+FEWEST_NEIGHBOURS = 3
+
+
+def find_artefacts(survey: Survey) -> Array:
+    """Whether each cell's mean, or its largest value, is far from the median of the cells around it."""
+    mean, record = np.log(survey.lmoments()[1][0]), np.log(np.nanmax(survey.values, axis=1))
+    found = np.zeros(len(survey), np.bool_)
+    for stride in STRIDES:
+        contrast = _contrast(survey, mean, stride)
+        found |= np.abs(contrast) > _threshold(contrast, LEAST_MEAN_FACTOR)
+    contrast = _contrast(survey, record, 1)  # over a wider stride, the core of a real storm would stand out too
+    return found | (contrast > _threshold(contrast, LEAST_RECORD_FACTOR))
+
+
+def _threshold(contrast: Floats, least_factor: float) -> float:
+    sizes = np.abs(contrast[np.isfinite(contrast)])
+    return max(DEVIATIONS * 1.4826 * float(np.median(sizes)), math.log(least_factor)) if len(sizes) else math.inf
+
+
+def _contrast(survey: Survey, values: Floats, stride: int) -> Floats:
+    rows, columns = (places - places.min() + 2 * stride for places in (survey.rows, survey.columns))
+    grid = np.full((rows.max() + 2 * stride + 1, columns.max() + 2 * stride + 1), np.inf, np.float32)
+    grid[rows, columns] = values
+    medians = np.empty(len(survey))
+    _medians_around(grid, rows, columns, stride, np.empty((25, 256), np.float32), medians)
+    return values - medians
+
+
+@kernel
+def _medians_around(grid: Array, rows: Array, columns: Array, stride: int, around: Array, medians: Floats) -> None:
+    """Sorts many cells' surroundings side by side, without branches. Sea is infinite, and so comes last."""
+    for first in range(0, len(rows), around.shape[1]):
+        cells = min(around.shape[1], len(rows) - first)
+        for slot in range(25):
+            south, east = (slot // 5 - 2) * stride, (slot % 5 - 2) * stride
+            for i in range(cells):
+                around[slot, i] = grid[rows[first + i] + south, columns[first + i] + east]
+            for position in range(slot, 0, -1):
+                lower, upper = around[position - 1], around[position]
+                for i in range(cells):
+                    a, b = lower[i], upper[i]
+                    lower[i], upper[i] = (a if a < b else b), (b if a < b else a)
+        for i in range(cells):
+            n = 25
+            while around[n - 1, i] == math.inf:
+                n -= 1
+            medians[first + i] = (around[(n - 1) // 2, i] + around[n // 2, i]) / 2 if n > FEWEST_NEIGHBOURS else np.nan

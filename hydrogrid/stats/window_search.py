@@ -1,0 +1,114 @@
+"""Chooses the pooling windows by leaving out one whole year at a time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrogrid.stats.artefacts import find_artefacts
+from hydrogrid.stats.growth import fit_curves, growth_factors
+from hydrogrid.stats.kernel import Array, Floats, vector_kernel
+from hydrogrid.stats.pooling import Pool, Windows
+from hydrogrid.stats.survey import Survey
+
+PROBABILITIES = np.array([0.5, 0.8, 0.9, 0.95])
+PERIODS = tuple(1 / (1 - PROBABILITIES))
+SCORED_CELLS = 6000
+RESAMPLES = 400
+MOST_CANDIDATES = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The cells and years on which fits are scored."""
+
+    survey: Survey
+    artefact: Array
+    cells: Array
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Trial":
+        artefact, cells = find_artefacts(survey), survey.thinned(SCORED_CELLS)
+        return cls(survey, artefact, cells[~artefact[cells]])
+
+    def held_out(self, fold: Array) -> tuple[Array, Array]:
+        """A fold's values (year, cell), and their weights: 1/l1, or 0 where a value is missing."""
+        values = self.survey.values[self.cells]
+        weights = np.isfinite(values[:, fold].T) / np.nanmean(values, axis=1, dtype=float)
+        return np.nan_to_num(values[:, fold].T.copy()), np.ascontiguousarray(weights, np.float32)
+
+
+def pinball_loss(values: Array, weights: Array, quantiles: Floats) -> tuple[float, int]:
+    """The summed loss of quantiles (probability, cell) on held-out values, and the number of its terms."""
+    excess = values[:, None] - quantiles
+    losses = weights[:, None] * excess * (PROBABILITIES[:, None] - (excess < 0))
+    counted = (weights[:, None] > 0) & np.isfinite(losses)
+    return float(losses[counted].sum()), int(counted.sum())
+
+
+def candidate_windows(survey: Survey) -> Floats:
+    """No smoothing, then from a kernel that just reaches the next cell up to one that is flat over the whole grid."""
+    width = float(np.median(survey.widths[survey.rows]))
+    least = 1.5 * min(survey.height, width)
+    most = 4 * max((np.ptp(survey.rows) + 1) * survey.height, (np.ptp(survey.columns) + 1) * width)
+    return np.append(0, np.geomspace(least, most, min(math.ceil(math.log2(most / least)) + 1, MOST_CANDIDATES)))
+
+
+def fold_losses(trial: Trial, fold: Array, code: int) -> Floats:
+    """One fold's loss for every (mean, L-CV, L-skewness) triple of candidate windows.
+
+    L-skewness is the noisier, so its window is never narrower than L-CV's. The scored quantiles are too common to feel
+    the harm that a narrow one does to rare levels.
+    """
+    pool, candidates = Pool.of(trial.survey, trial.artefact, ~fold), candidate_windows(trial.survey)
+    pooled = np.stack([pool.averages(window, 0, 4, trial.cells) for window in candidates])
+    # Every distribution here has a location and a scale, so its growth curve is 1 + L-CV times a function of the rest.
+    shapes = np.stack([_unit_growth(code, statistics) for statistics in pooled])
+    means, l_cvs = pooled[:, 0], pooled[:, 1]
+    values, weights = trial.held_out(fold)
+    weights *= np.isfinite(means + l_cvs).all(axis=0)
+    # Where a narrow window has no curve, it is scored by a flat one: badly.
+    arrays = (np.ascontiguousarray(np.nan_to_num(array), np.float32) for array in (means, l_cvs, shapes))
+    losses = np.full((len(candidates),) * 3, np.inf)
+    _add_losses(values, weights, *arrays, losses)
+    return losses
+
+
+def _unit_growth(code: int, statistics: Floats) -> Floats:
+    ratios = statistics[1:].T.copy()
+    ratios[:, 0] = 1
+    return growth_factors(*fit_curves(np.full(len(ratios), code), ratios), PERIODS) - 1
+
+
+def choose_windows(survey: Survey, losses: Floats) -> Windows:
+    """The best windows, averaged over resamples of the years' losses (fold, mean, L-CV, L-skewness).
+
+    The score is flat near its best, so the single best triple would jump with one storm, and the maps with it.
+    """
+    candidates = candidate_windows(survey)
+    shares = np.random.default_rng(0).dirichlet(np.ones(len(losses)), RESAMPLES)
+    totals = np.einsum("rf,fc->rc", shares, losses[:, ::-1, ::-1, ::-1].reshape(len(losses), -1))
+    best = len(candidates) - 1 - np.array(np.unravel_index(totals.argmin(axis=1), losses.shape[1:]))  # ties: widest
+    return Windows(*(_window_at(position, candidates) for position in best.mean(axis=1)))
+
+
+def _window_at(position: float, candidates: Floats) -> float:
+    """Between the candidates, to three digits, so that --windows can repeat the run exactly."""
+    window = candidates[1] * (candidates[2] / candidates[1]) ** (position - 1)
+    return float(f"{window:.3g}") if position >= 0.5 else 0.0
+
+
+@vector_kernel
+def _add_losses(values: Array, weights: Array, means: Array, l_cvs: Array, shapes: Array, losses: Floats) -> None:
+    one = np.float32(1)
+    for a in range(len(means)):
+        for b in range(len(l_cvs)):
+            for c in range(b, len(shapes)):
+                losses[a, b, c] = 0
+                for year in range(len(values)):
+                    for level in range(len(PROBABILITIES)):
+                        above, total = np.float32(PROBABILITIES[level]), np.float32(0)
+                        for i in range(values.shape[1]):
+                            excess = values[year, i] - means[a, i] * (one + l_cvs[b, i] * shapes[c, level, i])
+                            total += weights[year, i] * (excess * above if excess > 0 else excess * (above - one))
+                        losses[a, b, c] += total
