@@ -98,11 +98,17 @@ class MaximaTable:
                 records.append(AnnualRecord(name, years, values if ranks else values[0], part_years, new_units))
         return records
 
+    def _site_names(self, column: str) -> list[str]:
+        """Names that differ only in case, width or a full stop are one site, as it was first spelled."""
+        texts = self.table.text(column)
+        self.table.require(texts != "", column, "names no site. Fill it in on every row.")
+        first: dict[str, str] = {}
+        spelling = {text: first.setdefault(plain(text).rstrip("."), text) for text in dict.fromkeys(texts)}
+        return [spelling[text] for text in texts]
+
     def _groups(self, chosen: np.ndarray, rank_of: np.ndarray) -> dict[str | None, np.ndarray]:
         """Each site's rows, in the table's order of sites."""
-        table, sites = self.table, self.table.text(self._site) if self._site else np.full(len(self.table), None)
-        if self._site:
-            table.require(sites != "", self._site, "names no site. Fill it in on every row.")
+        table, sites = self.table, self._site_names(self._site) if self._site else [None] * len(self.table)
         groups: dict[str | None, dict[tuple[int, float], int]] = {}
         for row in np.flatnonzero(chosen).tolist():
             rows = groups.setdefault(sites[row], {})

@@ -42,6 +42,8 @@ def fit_formulas(
     t = np.asarray(minutes, np.float64)
     terms = np.stack([t, np.sqrt(t), t, np.log(t)])  # by code
     _fit(terms, every, used, points, np.empty((2, len(used))), *constants, best)
+    if len(minutes) == 2:  # all three are exact, and Sherman's depth falls only if the data's does
+        best[(best == KUNO) & depth_falls(KUNO, constants.second[KUNO], minutes[0])] = SHERMAN
     return constants, best
 
 

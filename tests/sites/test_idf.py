@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -6,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import hydrogrid
-from hydrogrid.grid.idf import map_idf
+from hydrogrid.grid.idf import map_idf, plan_idf
+from hydrogrid.io.levels import read_levels
 from hydrogrid.site.gauge_idf import fit_idf_to_maxima
 from hydrogrid.site.idf import fit_idf
 from tests.grids import gumbel_grid
@@ -77,6 +80,14 @@ def test_beta_from_the_means(kind, mean):
     assert [fit.intensity("60min") for fit in fits] == pytest.approx([level] * 3)
 
 
+@pytest.mark.parametrize(("daily", "formula"), [(8, "kuno"), (5, "sherman")])
+def test_two_durations_take_kuno_unless_its_depth_would_fall(daily, formula):
+    (fit,) = fit_idf({"1h": 50, "24h": daily})
+    minutes = np.arange(60, 1441)
+    assert fit.formula == formula
+    assert (np.diff(fit.curve(minutes) * minutes) > 0).all()
+
+
 def test_bernards_formula():
     fits = fit_idf({t: {T: 300 * T**0.2 / t**0.6 for T in (2, 10, 50)} for t in MINUTES}, formula="bernard")
     assert (fits[1].k, fits[1].x, fits[1].n, fits[1].a) == pytest.approx((300, 0.2, 0.6, 300 * 10**0.2))
@@ -125,6 +136,20 @@ def test_a_cell_of_the_map_equals_its_intensities(cli, levels, tmp_path, options
         for name in own.keys() & {"a", "b", "n", "beta", "mean_deviation"}:
             assert [float(cell[name]), placed[name]] == pytest.approx([own[name]] * 2, rel=1e-6)
         assert cell.intensity_60 == depths.sel(duration=60)
+
+
+def test_the_map_follows_cf_and_its_tasks_can_travel(cli, levels, tmp_path):
+    from compliance_checker.runner import CheckSuite, ComplianceChecker
+
+    cli("idf", levels, "-o", tmp_path / "idf.nc")
+    CheckSuite.load_all_available_checkers()
+    report = tmp_path / "report.txt"
+    passed, _ = ComplianceChecker.run_checker(
+        str(tmp_path / "idf.nc"), ["cf:1.11"], 0, "normal", None, None, str(report)
+    )
+    assert passed, report.read_text()
+    (task,) = pickle.loads(pickle.dumps(plan_idf(read_levels(levels)).tasks))
+    np.testing.assert_array_equal(task.compute()["a"], xr.load_dataset(tmp_path / "idf.nc").a)
 
 
 def test_the_library_maps_other_periods_and_makes_up_no_hour():

@@ -101,6 +101,13 @@ def test_refusals(cli, gauges, options, words):
     assert words in cli("site", gauges, *options.split(), code=2).stderr
 
 
+def test_spellings_of_one_site_are_one_site(cli, tmp_path):
+    path = write_table(tmp_path / "t.csv", site=["Kobe", "ＫＯＢＥ", "kobe."] * 10, year=YEARS, mm=gumbel_record())
+    assert [(fit["site"], fit["n_years"]) for fit in as_json(cli, "site", path, "--distributions", "gum")] == [
+        ("Kobe", 30)
+    ]
+
+
 def test_a_repeated_year_is_refused(cli, tmp_path):
     path = write_table(tmp_path / "t.csv", place=["a", "b"] * 15, year=YEARS // 2 * 2, rain_mm=gumbel_record())
     assert "--site-column" in cli("site", path, code=2).stderr
