@@ -65,5 +65,5 @@ def _centres(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     layout = Layout.of(grid)
     if not layout.is_placed:
         raise InputError("--bbox needs latitudes and longitudes or a grid mapping, and the grid has none. Use --mask.")
-    rows, columns = np.indices(grid.shape, sparse=layout.is_geographic)
+    rows, columns = np.meshgrid(*map(np.arange, grid.shape), indexing="ij", sparse=layout.is_geographic)
     return layout.centres(rows, columns)

@@ -152,7 +152,8 @@ class _Record:
     years: list[int]
 
     def maxima_of(self, tile: Tile, kept: np.ndarray | None) -> TileResult:
-        accumulator, results, fill_values = Accumulator(self.timeline, tile.shape), {}, 0
+        accumulator, fill_values = Accumulator(self.timeline, tile.shape), 0
+        results: dict[int, YearResult] = {}
         count = max(_BLOCK_VALUES // (tile.shape[0] * tile.shape[1]), 1)
         for start in range(0, len(self.stamps), count):
             block = self.values.isel(dict(zip(self.dims, (self.positions[start : start + count], *tile), strict=True)))

@@ -65,7 +65,8 @@ def archive_maxima(
         from hydrogrid.io.grids import read_field
 
         mask_field = read_field(mask)
-        identity["mask"] = f"of checksum {zlib.crc32(np.packbits(np.nan_to_num(mask_field.values.values) != 0)):08x}"
+        kept = np.packbits(np.nan_to_num(mask_field.values.values) != 0)
+        identity["mask"] = f"of checksum {zlib.crc32(kept.tobytes()):08x}"
     if stored:
         with naming(target):
             _check_same(stored, identity, reading)
@@ -79,8 +80,7 @@ def archive_maxima(
         return False
     plan.timeline.warn()
 
-    # Of all the files, a new one is sure to be there still.
-    latest = next(one for n in reversed(range(len(plan.steps.rows))) if _is_there(one := plan.steps.source(n)))
+    latest = _latest_at_hand(plan.steps)
     with naming(latest.label):
         area = boxed(latest.grid(), settings.bbox)
     if mask_field:
@@ -112,8 +112,10 @@ def archive_maxima(
     return True
 
 
-def _is_there(source: Source) -> bool:
-    return source.form.format == GRIB2 or version_of(source.path) == source.version
+def _latest_at_hand(steps: Steps) -> Source:
+    """The file to take the grid from. Those of earlier updates may be gone."""
+    sources = map(steps.source, reversed(range(len(steps.rows))))
+    return next((source for source in sources if version_of(source.path) == source.version), steps.source(-1))
 
 
 def _check_same(stored: State, identity: Mapping[str, Any], reading: Reading) -> None:

@@ -1,6 +1,7 @@
 """What each file of an archive holds, from its header alone."""
 
 import os
+import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -56,6 +57,7 @@ class Source(NamedTuple):
     version: bundles.Version
     form: Form
     length: int  # of the GRIB2 message, or of the NetCDF file [bytes]
+    checksum: int  # of its first bytes
     member: str = ""
     offset: int = 0  # of the member
     size: int = 0
@@ -125,7 +127,7 @@ def _scan(path: str, variable: str | None) -> Iterator[Found | Fault]:
             yield from _scan_tar(path, version, stream)
             return
     if is_plain and start.startswith(SIGNATURES):
-        yield _scan_netcdf(path, version, variable)
+        yield _scan_netcdf(start, path, version, variable)
     else:
         yield _scan_message(start, version[0] if is_plain else None, path, version)
 
@@ -144,9 +146,8 @@ def _scan_tar(path: str, version: bundles.Version, stream: Any) -> Iterator[Foun
         raise InputError("the tar file holds no GRIB2 file. Leave it out.")
 
 
-def _scan_message(
-    start: bytes, length: int | None, path: str, version: bundles.Version, member: str = "", offset: int = 0, size: int = 0
-) -> Found:  # fmt: skip
+def _scan_message(start: bytes, length: int | None, path: str, version: bundles.Version, *member: Any) -> Found:
+    """`length` is the file's, where it is known unread; `member` is the name, offset and size inside a tar file."""
     if not start:
         raise InputError("the file is empty. Copy it again.")
     if start.startswith(SIGNATURES) or bundles.is_tar(start):
@@ -156,12 +157,12 @@ def _scan_message(
     header = jma_grib2.read_header(start)
     if length is not None:
         jma_grib2.check_length(header, length)
-    spacing = 600 if TEN_MINUTE_MARK in os.path.basename(member or path).lower() else None
+    spacing = 600 if TEN_MINUTE_MARK in os.path.basename(member[0] if member else path).lower() else None
     form = Form(GRIB2, header.frame[:2], header.frame[2:], jma_grib2.PERIOD, spacing)
-    return Source(path, version, form, header.length, member, offset, size), (header.stamp,)
+    return Source(path, version, form, header.length, zlib.crc32(start), *member), (header.stamp,)
 
 
-def _scan_netcdf(path: str, version: bundles.Version, variable: str | None) -> Found:
+def _scan_netcdf(start: bytes, path: str, version: bundles.Version, variable: str | None) -> Found:
     dataset = open_netcdf(path)  # type: ignore[arg-type]
     name = pick_variable(dataset, variable)
     axis = read_time_axis(dataset, name)
@@ -176,7 +177,7 @@ def _scan_netcdf(path: str, version: bundles.Version, variable: str | None) -> F
         axis.calendar, axis.timezone, name, str(values.attrs.get("units", "")).strip() or None,
         values.dtype.name, values.shape, axes, values.chunks[axes[0]][0] if values.chunks else 1,
     )  # fmt: skip
-    return Source(path, version, form, version[0]), axis.stamps
+    return Source(path, version, form, version[0], zlib.crc32(start)), axis.stamps
 
 
 def _marks(grid: Grid) -> tuple[float, ...]:

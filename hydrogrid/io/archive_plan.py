@@ -49,12 +49,11 @@ def scan(
 ) -> Steps:
     """The steps of those files that `stored` does not know as they are."""
     paths = [os.path.abspath(path) for path in paths]
-    taken: dict[str, Source] = {}
+    taken: set[str] = set()
     if stored:
         unread = {stored.steps.source(row).path for row in np.flatnonzero(stored.steps.rows["bad"])}
-        taken = {source.path: source for source in stored.steps.sources}
-        known = {(one.path, one.version) for one in stored.steps.sources if reading.skip_bad or one.path not in unread}
-        taken = {path: source for path, source in taken.items() if path not in unread}
+        taken = {source.path for source in stored.steps.sources} - unread
+        known = {(one.path, one.version) for one in stored.steps.sources if reading.skip_bad or one.path in taken}
         count, paths = len(paths), [path for path in paths if (path, version_of(path)) not in known]
         advance(count - len(paths))
     size = min(max(len(paths) // (4 * engine.workers), 1), 512)
@@ -66,18 +65,17 @@ def scan(
         advance(len(groups[number]))
 
     engine.run([task(scan_files, group, reading.variable) for group in groups], collect)
-    found, faults = ([item for n in sorted(results) for item in results[n][part]] for part in (0, 1))
-    # A GRIB2 file has only its one step, so nothing is lost if it is damaged after it was taken in.
-    spoilt = [
-        fault for fault in faults if (one := taken.get(fault.path)) and one.form.format == GRIB2 and not one.member
-    ]
-    if spoilt:
-        _warn_changed(len(spoilt), taken[spoilt[0].path])
-    report_faults(sorted(set(faults) - set(spoilt)), reading.skip_bad)
-    found, others = check_alike(found, stored.steps.source(-1) if stored else None)
-    report_faults(others, reading.skip_bad)
+    found = [item for number in sorted(results) for item in results[number][0]]
+    faults = [fault for number in sorted(results) for fault in results[number][1]]
+    if spoilt := [fault for fault in faults if fault.path in taken and not fault.member]:
+        others = f" ({len(spoilt) - 1} more files likewise)" if len(spoilt) > 1 else ""
+        log.warning("%s What was taken in from it earlier stands%s.", spoilt[0], others)
+    faults = sorted(set(faults) - set(spoilt))
     if not found and not stored:
-        raise InputError("none of the files can be read. Give a rainfall archive in GRIB2 or NetCDF.")
+        raise InputError(str(faults[0]))
+    report_faults(faults, reading.skip_bad)
+    found, changed = check_alike(found, stored.steps.source(-1) if stored else None)
+    report_faults(changed, reading.skip_bad)
     return Steps.of(found)
 
 
@@ -91,54 +89,62 @@ def report_faults(faults: Sequence[Fault], skip_bad: bool) -> None:
         log.warning("Skipped %d more files. -v names them all.", len(faults) - MOST_NAMED)
 
 
-def _warn_changed(count: int, source: Source) -> None:
-    log.warning(
-        "%s%s changed after being taken in. The earlier values stand; a run without --update reads them anew.",
-        source.label, f" and {count - 1} more files" if count > 1 else "",
-    )  # fmt: skip
-
-
 def plan_run(given: Steps, settings: MaximaSettings, reading: Reading, stored: State | None) -> Plan | None:
-    """What to do, or None if the stored output has it all."""
+    """What to do, or None if the stored output has it all.
+
+    Late and changed files mean going back. Where the files for that are gone, the late are refused and the changed keep
+    their earlier values.
+    """
     if stored is None:
         plan = _whole(given, settings, reading)
         report_oddities(plan.steps, plan.timeline.clock, reading.units)
         return plan
-    is_new = _new_steps(given, stored.steps)
-    plan = _whole(stored.steps.overlaid(given), settings, reading)
-    stamps, clock, last = plan.steps.stamps, plan.timeline.clock, int(stored.steps.rows["stamp"][-1])
-    new = np.flatnonzero(np.isin(stamps, given.stamps[is_new]))
-    if not len(new):
+    is_new, is_changed = _compare(given, stored.steps)
+    whole = _whole(stored.steps.overlaid(given), settings, reading)
+    wanted = np.flatnonzero(np.isin(whole.steps.stamps, given.stamps[is_new | is_changed]))
+    if not len(wanted):
         return None
+    plan, why = _from_step(whole, int(wanted[0]), stored)
+    if plan.continues:
+        return plan
 
-    is_late = stamps[new[0]] <= last
-    closed = [year for year in plan.years if year in stored.years and plan.timeline.is_closed(year, last)]
-    earliest = plan.timeline.year_of(min(stamps[new[0]], last))
-    if clock != stored.clock or (closed and plan.cadence != stored.cadence):
-        why, earliest = "it changes the archive's step", None
-    elif not is_late and stored.carried is not None:
-        return replace(plan, start=int(new[0]), continues=True, copied=closed)
-    elif is_late:
-        why = f"it comes late, after the time {stored.steps.describe(-1)} was taken in"
-    else:
-        why = "the output was made without --update"
-    if earliest is not None and settings.durations:
-        start = int(np.searchsorted(stamps, plan.timeline.warm_up(earliest)))
-        copied = [year for year in closed if year < earliest]
-        plan = replace(plan, timeline=replace(plan.timeline, first_year=earliest), start=start, copied=copied)
-
-    gone = _first_gone(plan)
-    label = plan.steps.source(new[0]).label
-    if gone is None:
-        log.info("%s: %s, so the files from %s on are read again.", label, why, plan.steps.describe(plan.start))
+    label, stamp = whole.steps.source(wanted[0]).label, whole.steps.rows["stamp"][wanted[0]]
+    last = stored.steps.rows["stamp"][-1]
+    has_changed = stamp in given.stamps[is_changed]
+    why = "it has changed since it was taken in" if has_changed else why
+    if (gone := _first_gone(plan)) is None:
+        log.info("%s: %s, so the steps from %s on are read again.", label, why, plan.steps.describe(plan.start))
         return plan
     refusal = f"{label}: {why}, so earlier files must be read again, but {gone.label} is gone or has changed."
-    if not is_late:
+    if is_changed.any():
+        if has_changed:
+            log.warning("%s The earlier values of changed files stand.", refusal)
+        return plan_run(given.take(~is_changed), settings, reading, stored)
+    if stamp > last:
         raise InputError(f"{refusal} Give the whole archive.")
     if not reading.skip_bad:
         raise InputError(f"{refusal} Give the whole archive, or --skip-bad to leave late files out.")
     log.warning("Skipped %s", refusal)
     return plan_run(given.take(given.stamps > last), settings, reading, stored)
+
+
+def _from_step(whole: Plan, first: int, stored: State) -> tuple[Plan, str]:
+    """The least work that takes in the steps from `first` on, and the reason if that has to go back."""
+    timeline, stamps, last = whole.timeline, whole.steps.stamps, int(stored.steps.rows["stamp"][-1])
+    closed = [year for year in whole.years if year in stored.years and timeline.is_closed(year, last)]
+    if timeline.clock != stored.clock or (closed and whole.cadence != stored.cadence):
+        return whole, "it changes the archive's step"
+    if stamps[first] > last and stored.carried is not None:
+        return replace(whole, start=first, continues=True, copied=closed), ""
+    why = "the output was made without --update"
+    if stamps[first] <= last:
+        why = f"it comes late, after the time {stored.steps.describe(-1)} was taken in"
+    year = timeline.year_of(min(stamps[first], last))
+    start = int(np.searchsorted(stamps, timeline.warm_up(year)))
+    if not start:
+        return whole, why
+    copied = [earlier for earlier in closed if earlier < year]
+    return replace(whole, timeline=replace(timeline, first_year=year), start=start, copied=copied), why
 
 
 def _whole(steps: Steps, settings: MaximaSettings, reading: Reading) -> Plan:
@@ -152,8 +158,8 @@ def _whole(steps: Steps, settings: MaximaSettings, reading: Reading) -> Plan:
     return Plan(steps, replace(timeline, first=int(steps.stamps[0])), cadence_of(steps, clock), years)
 
 
-def _new_steps(given: Steps, taken: Steps) -> np.ndarray:
-    """Which of the given steps bring values that were not taken in. The others' files were moved, touched or grown."""
+def _compare(given: Steps, taken: Steps) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the given steps are new, and which were taken in from a file that has changed. The rest only moved."""
     twins = np.minimum(np.searchsorted(taken.stamps, given.stamps), len(taken.rows) - 1)
     is_new = (taken.stamps[twins] != given.stamps) | taken.rows["bad"][twins]
     rows = np.flatnonzero(~is_new)
@@ -163,13 +169,11 @@ def _new_steps(given: Steps, taken: Steps) -> np.ndarray:
         source, twin = given.source(row), taken.source(twins[row])
         if source.name != twin.name:
             raise repeated(source, twin, given.rows["stamp"][row])
-        if source.form.format == GRIB2:
-            is_new[row] = source.length != twin.length  # reissued
-        elif source.path == twin.path or source.length != twin.length:
-            changed.append(source)
-    if changed:
-        _warn_changed(len(changed), changed[0])
-    return is_new
+        # A NetCDF file keeps its length when values are written into it; a GRIB2 message all but never does.
+        is_rewritten = source.form.format != GRIB2 and source.path == twin.path and source.version != twin.version
+        if is_rewritten or (source.length, source.checksum) != (twin.length, twin.checksum):
+            changed.append(given.rows["source"][row])
+    return is_new, np.isin(given.rows["source"], changed) & ~is_new
 
 
 def _first_gone(plan: Plan) -> Source | None:

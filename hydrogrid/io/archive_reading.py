@@ -31,7 +31,7 @@ class Report(NamedTuple):
 class RunBatch:
     """GRIB2 files, as runs that are cut into tiles."""
 
-    words: np.ndarray
+    words: list[np.ndarray]  # of each step
     starts: np.ndarray  # (step, tile + 1)
     report: Report
 
@@ -40,11 +40,13 @@ class RunBatch:
         sizes = stops - starts
         if not sizes.any():
             return Rain.missing(len(sizes))
-        words = np.concatenate([self.words[start:stop] for start, stop in zip(starts, stops, strict=True)])
+        words = np.concatenate(
+            [words[start:stop] for words, start, stop in zip(self.words, starts, stops, strict=True)]
+        )
         return Rain(words, np.where(sizes > 0, np.cumsum(sizes) - sizes, -1))
 
     def __sizeof__(self) -> int:  # for a cluster's scheduler
-        return self.words.nbytes + self.starts.nbytes
+        return sum(words.nbytes for words in self.words) + self.starts.nbytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +93,7 @@ def read_runs(sources: Sequence[Source], window: Tile, side: int) -> RunBatch:
                     del waiting[0]
         except InputError as error:
             faults |= {n: fault_of(path, sources[n].member, error) for n in waiting}
-    offsets = np.cumsum([0, *map(len, words[:-1])])
-    return RunBatch(np.concatenate(words), starts + offsets[:, None], Report(len(sources), list(faults.items()), []))
+    return RunBatch(words, starts, Report(len(sources), list(faults.items()), []))
 
 
 def _message(stream: Any, source: Source) -> bytes:

@@ -5,7 +5,6 @@ accumulator. Tasks only read: the client writes what they return to the workspac
 """
 
 import logging
-
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -61,8 +60,8 @@ def _advance_tile(
     accumulator = Accumulator(timeline, tile.shape, carried.load() if carried else None)
     steps, positions = timeline.steps(stamps, after)
     closed = accumulator.advance(steps, rain.spread(positions[is_read], len(steps)))
-    years = {year: pack(result._replace(maxima=result.maxima.astype(np.float32))._asdict()) for year, result in closed.items()}  # fmt: skip
-    return pack(accumulator.state()), years
+    smaller = {year: result._replace(maxima=result.maxima.astype(np.float32)) for year, result in closed.items()}
+    return pack(accumulator.state()), {year: pack(result._asdict()) for year, result in smaller.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +91,8 @@ class Rounds:
         height, width = self.area.grid.shape
         sources = self.plan.steps.sources
         if sources[0].form.format != GRIB2:
-            return np.full(len(rows), 2.0 * height * width * np.dtype(sources[-1].form.dtype).itemsize)
+            copies = 1 + min(3 * self.engine.workers / len(self.tiles), 2)  # each tile at work copies its part
+            return np.full(len(rows), copies * height * width * np.dtype(sources[-1].form.dtype).itemsize)
         lengths = np.array([sources[n].length for n in rows["source"]], float)
         runs = np.minimum(lengths + height * -(-width // self.side), height * width)
         return 4 * runs + 12 * len(self.tiles)

@@ -123,7 +123,8 @@ def clock_of(steps: Steps, timezone: str | None, units: str | None) -> Clock:
             lone = stated_minutes(units or form.units) if len(stamps) == 1 else None
         clock = find_clock(stamps, form.period or lone, form.calendar, timezone or form.timezone)
     except StrayStep as error:
-        raise InputError(f"{steps.source(error.position).label}: its time {steps.describe(error.position)} {error}") from None  # fmt: skip
+        source, time = steps.source(error.position), steps.describe(error.position)
+        raise InputError(f"{source.label}: its time {time} {error}") from None
     except InputError as error:
         with naming(first.label):
             raise error
@@ -154,9 +155,8 @@ def report_oddities(steps: Steps, clock: Clock, units: str | None) -> None:
             cadence, clock.step,
         )  # fmt: skip
     for row in np.flatnonzero(np.diff(stamps) > 366 * 86400)[:3]:
-        log.warning("There is no data between %s (%s) and %s (%s).", *(
-            text for n in (row, row + 1) for text in (steps.describe(n), steps.source(n).label)
-        ))  # fmt: skip
+        before, after = (f"{steps.describe(n)} ({steps.source(n).label})" for n in (row, row + 1))
+        log.warning("There is no data between %s and %s.", before, after)
     unstated = next((one for one in steps.sources if one.form.format != GRIB2 and not one.form.units), None)
     if unstated and not units:
         log.warning("%s: there are no units, so mm is assumed. --units gives others.", unstated.label)

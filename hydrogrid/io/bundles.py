@@ -11,13 +11,14 @@ from functools import lru_cache
 from typing import IO, Any, NamedTuple
 
 from hydrogrid.errors import InputError
-from hydrogrid.limits import check_limit
+from hydrogrid.limits import MAX_UNPACKED_BYTES, check_limit
 
 GZIP = b"\x1f\x8b"
 MAX_MEMBERS = 2_000_000  # in one tar file; 16 years of ten-minute files are 840,000
 MAX_MEMBER_BYTES = 2**26
+MAX_RATIO = 200  # of unpacked to packed bytes, in a gzip file that has passed MAX_UNPACKED_BYTES
 _BLOCK = 2**15
-_MARK_EVERY = 2**22  # unpacked bytes between the points from which a gzip stream can be resumed
+_MARK_EVERY = 2**22  # the least unpacked bytes between the points from which a gzip stream can be resumed
 
 Version = tuple[int, int]
 
@@ -89,8 +90,10 @@ class _Gunzipped:
             if not (piece or block or self._inflater.eof):
                 raise EOFError
         self._unpacked += len(piece)
+        limit = max(MAX_UNPACKED_BYTES, MAX_RATIO * self._packed)
+        check_limit(self._unpacked, limit, "unpacked bytes", "No rainfall packs so well: is the file right?")
         with self._lock:
-            if self._unpacked >= self._marks[-1].unpacked + _MARK_EVERY:
+            if self._unpacked >= self._marks[-1].unpacked + max(_MARK_EVERY, self._unpacked // 512):
                 self._marks.append(_Mark(self._unpacked, self._packed, self._inflater.copy()))
         return piece
 

@@ -42,7 +42,7 @@ def series_maxima(
     skip_bad: bool = False,
     update: bool = False,
 ) -> bool:
-    """Write the annual maxima of one gauge's tables, or with `update` add them to `target`. False if nothing changed."""
+    """Write the annual maxima of one gauge's tables, or with `update` add them to `target`. False if none changed."""
     real = Path(os.path.realpath(target))
     beside = real.with_name(f"{_prefix(real)}.state")
     identity = settings.attributes() | ({"units": units} if units else {})
@@ -118,7 +118,8 @@ def _check_nothing_lost(old: bytes, new: bytes) -> None:
 def _merged(earlier: GaugeSeries, later: GaugeSeries) -> GaugeSeries:
     """Both records in one. Where both have a value, the later stands."""
     step = np.timedelta64(later.step, "m")
-    same = all(getattr(earlier, name) == getattr(later, name) for name in ("step", "columns", "stamps_end_step", "timezone"))  # fmt: skip
+    alike = ("step", "columns", "stamps_end_step", "timezone")
+    same = all(getattr(earlier, name) == getattr(later, name) for name in alike)
     if not same or (later.times[0] - earlier.times[0]) % step:
         raise InputError(
             "its column, steps or time zone are not those that the output was made from. Give the same gauge."

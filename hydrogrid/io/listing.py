@@ -22,7 +22,7 @@ _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|dat|xlsx)(\.gz)?$", re.IGNORECASE)
 _UNFINISHED_NAME = re.compile(r"\.(part|partial|filepart|tmp|crdownload)$", re.IGNORECASE)
 
 
-def list_files(arguments: Iterable[str | os.PathLike], output: Path | None = None) -> list[str]:
+def list_files(arguments: Iterable[str], output: Path | None = None) -> list[str]:
     """Every file meant. An earlier run's `output` is passed over where a folder or a pattern would bring it in."""
     real = os.path.realpath(output) if output and _is_maxima(output) else ""
     names = (os.path.basename(real), output.name) if output else ()
@@ -31,7 +31,7 @@ def list_files(arguments: Iterable[str | os.PathLike], output: Path | None = Non
         return path.endswith(names) and os.path.realpath(path) == real
 
     files: list[str] = []
-    for argument in map(os.fspath, arguments):
+    for argument in arguments:
         if argument.startswith("@") and not os.path.lexists(argument):
             entries = _entries(argument[1:])
         else:
@@ -73,6 +73,8 @@ def _expand(entry: str, is_output: Callable[[str], bool]) -> list[str]:
     if os.path.exists(entry):
         raise InputError(f"{entry}: this is a pipe or a device. Save it as a file first.")
     if not glob.has_magic(entry):
+        if _GRID_NAME.search(entry):
+            return [entry]  # its reader says that it is missing, and --skip-bad can leave it out
         raise InputError(f"{entry}: no such file or folder. Check the name.")
     matches = sorted(path for path in glob.glob(os.path.expanduser(entry), recursive=True) if not is_output(path))
     if os.path.basename(entry) == "**":  # which matches every folder, and every file in it too
@@ -132,7 +134,7 @@ def _lines(text: str) -> list[str]:
     return [line for line in lines if line and not line.startswith("#")]
 
 
-def _located(entry: str, listing: str) -> str:
+def _located(entry: str, listing: str) -> str | None:
     """A relative name is looked for beside the list, and then in the working folder."""
     spellings = [entry]
     if not entry.isascii() or "\\" in entry:  # as Windows saves them
@@ -142,18 +144,22 @@ def _located(entry: str, listing: str) -> str:
         for path in (os.path.join(os.path.dirname(listing), spelling), spelling):
             if os.path.lexists(path) or (glob.has_magic(path) and next(glob.iglob(path, recursive=True), None)):
                 return path
-    return entry
+    return None
 
 
 def _is_list(path: str) -> bool:
-    """Whether a file's first line is the name of a file or a folder."""
+    """Whether a file's first lines are the names of files or folders."""
     if _GRID_NAME.search(path) or not os.path.isfile(path) or not os.access(path, os.R_OK):
         return False
     with open(path, "rb") as file:
-        first = next(iter(_lines(_text(file.read(2**16)))), "\0")
-    if "\0" in first or len(first) > 4096 or "," in first or "\t" in first:
-        return False
-    return bool(_GRID_NAME.search(first)) or os.path.exists(located := _located(first, path)) or located != first
+        lines = _lines(_text(file.read(2**16)))[:2]
+
+    def is_name(line: str) -> bool:
+        if "\0" in line or len(line) > 4096:
+            return False
+        return bool(_GRID_NAME.search(line)) or _located(line, path) is not None
+
+    return bool(lines) and all(map(is_name, lines))
 
 
 def _entries(listing: str) -> list[str]:
@@ -165,4 +171,4 @@ def _entries(listing: str) -> list[str]:
             raise InputError(f"the list cannot be read ({error.strerror}). Check its name.") from None
         if not lines or any("\0" in line for line in lines):
             raise InputError("this is no list of files. Give one name on each line.")
-    return [_located(line, listing) for line in lines]
+    return [_located(line, listing) or line for line in lines]

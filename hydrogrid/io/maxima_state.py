@@ -165,7 +165,7 @@ class StateWriter:
             "years": state.years,
             "forms": list(forms),
             "sources": [(*source[:2], forms[source.form], *source[3:]) for source in state.steps.sources],
-            "carried": state.carried and {tile: blob[1:3] for tile, blob in state.carried.items()},
+            "carried": None if state.carried is None else {tile: blob[1:3] for tile, blob in state.carried.items()},
         }
         blob = self.add(zlib.compress(pack({"index": json_array(index), "steps": state.steps.rows}), 1))
         self._group.set_attributes(

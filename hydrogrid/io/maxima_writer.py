@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -110,12 +110,14 @@ def write_maxima(
     attributes: Mapping[str, Any],
     bar: Callable[[int], Any],
 ) -> dict[int, float]:
-    """Write the output, with `state` in it, in place of the one whose version is `old`. Returns each year's highest
-    coverage. The accumulators are stored too unless `state.carried` is None."""
+    """Write the output in place of the one whose version is `old`, and return each year's highest coverage.
+
+    `state` goes into it, with the accumulators unless `state.carried` is None.
+    """
     plan = rounds.plan
     template = maxima_template(rounds.area.grid, plan.timeline, plan.years)
     template.attrs.update(attributes)
-    pieces: Sequence = list(_pieces(rounds, progress, state.carried is not None, (os.path.realpath(target), old)))
+    pieces = list(_pieces(rounds, progress, state.carried is not None, (os.path.realpath(target), old)))
     best = np.zeros(len(plan.years))
     carried: dict[int, Blob] = {}
     with writing_netcdf(target) as writer, bar(len(pieces)) as advance:

@@ -49,14 +49,15 @@ class Workspace:
         return self
 
     def __exit__(self, failure: type | None, *_: object) -> None:
-        self._resumable &= failure is not None
+        if failure is None:
+            self._kept = set()
         self.release()
 
     def release(self) -> None:
         """Give up the claim, and remove all but a checkpoint that can be resumed. A signal handler may call it."""
         self._ended.set()
-        if self._is_owner and not (self._resumable and self._kept is None):
-            self._sweep(self._kept or () if self._resumable else ())
+        if self._is_owner and self._kept is not None:
+            self._sweep(self._kept if self._resumable else ())
         self._is_owner = False
         with suppress(OSError):
             self._claim.unlink()

@@ -41,11 +41,11 @@ class Rain(NamedTuple):
         places = self.places[steps]
         rain, index = empty_strip(len(places), shape[1])
         if self.values.ndim == 3:
-            depths = np.require(self.values, requirements="CW")
+            depths = np.require(self.values, requirements=["C", "W"])
             for row in range(shape[0]):
                 yield rain, index, strip_of_depths(depths, places, row, rain, index)
             return
-        runs, units = np.require(self.values, requirements="CW"), np.zeros(len(places))
+        runs, units = np.require(self.values, requirements=["C", "W"]), np.zeros(len(places))
         units[places >= 0] = QUANTA / 10.0 ** runs[places[places >= 0]]
         cursors = np.where(places < 0, -1, places + 1)
         for _ in range(shape[0]):

@@ -12,10 +12,10 @@ STARTS_WITH_DIGIT, TOO_MANY_CELLS, TOO_FEW_CELLS = -1, -2, -3
 @hot_kernel
 def _symbol(data: Array, number: int, bits: int) -> int:
     if bits == 8:
-        return np.int64(data[number])
+        return np.int64(data[number])  # type: ignore[return-value]
     symbol = 0
     for bit in range(number * bits, (number + 1) * bits):
-        symbol = symbol << 1 | (np.int64(data[bit >> 3]) >> (7 - (bit & 7))) & 1
+        symbol = symbol << 1 | (data[bit >> 3] >> (7 - (bit & 7))) & 1
     return symbol
 
 

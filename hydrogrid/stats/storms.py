@@ -71,7 +71,8 @@ def _tank_step(rate: Floats, upper: Floats, middle: Floats, lower: Floats, store
 
 @kernel
 def fill_tanks(
-    rain: Floats, index: Array, counted: Array, ends: Floats, tank_steps: Array, tanks: Floats, best: Floats, when: Floats
+    rain: Floats, index: Array, counted: Array, ends: Floats, tank_steps: Array,
+    tanks: Floats, best: Floats, when: Floats,
 ) -> None:  # fmt: skip
     """Run a strip through `tanks` (4, cell): the three storages, and the rain that waits for its tank step [QUANTA].
 

@@ -6,9 +6,11 @@ line DRY is zero everywhere. Most steps point at one of those two, and cost noth
 Depths are whole numbers of QUANTA, held in float64. So every sum is exact, in any order and over any length of record.
 """
 
+from typing import Any
+
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, kernel
+from hydrogrid.stats.kernel import Array, Floats, hot_kernel, kernel
 
 QUANTA = 1e9  # in a millimetre
 ABSENT, DRY = 0, 1
@@ -39,7 +41,7 @@ def strip_of_depths(depths: Array, places: Array, row: int, rain: Floats, index:
         source, target = depths[places[step], row], rain[line]
         wet = missing = 0
         for cell in range(width):
-            depth = np.float64(source[cell])
+            depth: Any = np.float64(source[cell])
             known = (depth >= LEAST_DEPTH) & (depth < GREATEST_DEPTH)
             quanta = max(np.rint(depth * QUANTA), 1.0) if depth > 0 else 0.0  # the least drizzle is still rain
             target[cell] = quanta if known else MISSING
@@ -54,7 +56,7 @@ def strip_of_depths(depths: Array, places: Array, row: int, rain: Floats, index:
     return any_wet
 
 
-@kernel
+@hot_kernel
 def strip_of_runs(runs: Array, cursors: Array, units: Floats, width: int, rain: Floats, index: Array) -> bool:
     """Fill a strip from the next row of each step's runs, and move the cursors past it. Is any cell wet?
 
@@ -72,7 +74,7 @@ def strip_of_runs(runs: Array, cursors: Array, units: Floats, width: int, rain: 
             continue
         target, cell = rain[line], 0
         while cell < width:
-            value, length = np.int64(runs[cursor] >> 16), np.int64(runs[cursor] & 0xFFFF)
+            value, length = runs[cursor] >> 16, runs[cursor] & 0xFFFF
             depth = MISSING if value == NO_VALUE else value * units[step]
             any_wet |= depth > 0
             # Most runs are short. One fixed store that overshoots is far quicker than a loop of unknown length.
@@ -88,7 +90,7 @@ def strip_of_runs(runs: Array, cursors: Array, units: Floats, width: int, rain: 
     return any_wet
 
 
-@kernel
+@hot_kernel
 def count_steps(rain: Floats, index: Array, counted: Array, counts: Array) -> None:
     """Add to each cell the counted steps at which it has a value."""
     dry = 0

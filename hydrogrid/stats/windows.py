@@ -7,7 +7,7 @@ Of equal totals, the earlier wins. Only totals above zero are recorded: `place_d
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, kernel
+from hydrogrid.stats.kernel import Array, Floats, hot_kernel, kernel
 from hydrogrid.stats.strips import DRY
 
 TOTAL, END = 0, 1  # the two numbers of a contender
@@ -22,7 +22,7 @@ def _opening_totals(rain: Floats, index: Array, lead: int, lag: int, span: int, 
     return totals
 
 
-@kernel
+@hot_kernel
 def _move(total: Floats, rain: Floats, entering: int, leaving: int) -> None:
     if entering > DRY or leaving > DRY:
         new, old = rain[entering], rain[leaving]
@@ -30,12 +30,11 @@ def _move(total: Floats, rain: Floats, entering: int, leaving: int) -> None:
             total[cell] += max(new[cell], 0.0) - max(old[cell], 0.0)
 
 
-@kernel
+@hot_kernel
 def keep_larger(values: Floats, end: float, best: Floats, when: Floats) -> None:
     for cell in range(len(best)):
-        larger = values[cell] > best[cell]
-        when[cell] = end if larger else when[cell]
-        best[cell] = values[cell] if larger else best[cell]
+        if values[cell] > best[cell]:
+            best[cell], when[cell] = values[cell], end
 
 
 @kernel
@@ -47,12 +46,20 @@ def slide(
     for duration in range(len(spans)):
         span = spans[duration]
         totals = _opening_totals(rain, index, lead, lag, span, best.shape[2])
-        for step in range(len(ends)):
-            entering, total = index[lead + step], totals[(lead + step) % lag]
-            _move(total, rain, entering, index[lead + step - span])
-            # Without new rain a window cannot beat the one before it, unless that one was not counted here.
-            if counted[step] and (entering > DRY or step < lag or not counted[step - lag]):
-                keep_larger(total, ends[step], best[duration, 0], when[duration, 0])
+        _slide_one(rain, index, counted, ends, span, totals, best[duration, 0], when[duration, 0])
+
+
+@hot_kernel
+def _slide_one(
+    rain: Floats, index: Array, counted: Array, ends: Floats, span: int, totals: Floats, best: Floats, when: Floats
+) -> None:
+    lead, lag = len(index) - len(ends), len(totals)
+    for step in range(len(ends)):
+        entering, total = index[lead + step], totals[(lead + step) % lag]
+        _move(total, rain, entering, index[lead + step - span])
+        # Without new rain a window cannot beat the one before it, unless that one was not counted here.
+        if counted[step] and (entering > DRY or step < lag or not counted[step - lag]):
+            keep_larger(total, ends[step], best, when)
 
 
 @kernel

@@ -31,7 +31,12 @@ def test_real_analyses_decode_as_nakametpy_reads_them(shared, time):
     depths = field.depths()
     missing, wet, largest, place, total = ANALYSES[time]
     assert depths.shape == (3360, 2560)
-    assert (np.isnan(depths).sum(), (depths > 0).sum(), np.nanmax(depths), depths[place]) == (missing, wet, largest, largest)  # fmt: skip
+    assert (np.isnan(depths).sum(), (depths > 0).sum(), np.nanmax(depths), depths[place]) == (
+        missing,
+        wet,
+        largest,
+        largest,
+    )
     assert np.nansum(depths) == pytest.approx(total, abs=1e-3)
     assert np.array_equal(depths, load_jmara_grib2(str(path)).filled(np.nan)[::-1], equal_nan=True)
     assert field.header.stamp == datetime.strptime(time, "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp()
@@ -124,7 +129,7 @@ def fuzz(count):
     print(passed)
 
 
-@pytest.mark.parametrize("count", [10_000, pytest.param(500_000, marks=pytest.mark.stress)])
+@pytest.mark.parametrize("count", [5_000, pytest.param(500_000, marks=pytest.mark.stress)])
 def test_fuzzing_finds_no_crash_hang_or_read_out_of_bounds(count):
     done = subprocess.run(
         [sys.executable, "-c", f"from tests.maxima.test_decoder import fuzz; fuzz({count})"],

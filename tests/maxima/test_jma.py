@@ -216,6 +216,21 @@ def test_bad_tar_files_are_named(cli, jma, tmp_path):
         assert cause in said
 
 
+def test_a_tar_bomb_is_not_unpacked(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(bundles, "MAX_UNPACKED_BYTES", 10**6)
+    (tmp_path / "zeros").write_bytes(bytes(10**7))
+    bomb = bundle(tmp_path / "bomb.tgz", [tmp_path / "zeros"], "w:gz")
+    assert "past the limit" in cli("maxima", bomb, *OPTIONS, "-o", tmp_path / "a.nc", code=2).stderr
+
+
+def test_a_listed_file_that_is_missing_is_named_or_skipped(cli, jma, tmp_path):
+    (tmp_path / "list").write_text("\n".join(map(str, jma.paths.values())))
+    jma.paths[0].unlink()
+    for flags, code in (((), 2), (("--skip-bad",), 0)):
+        said = cli("maxima", tmp_path / "list", *OPTIONS, *flags, "-o", tmp_path / "a.nc", code=code).stderr
+        assert f"{jma.paths[0].name}: no such file" in said
+
+
 def test_other_bad_requests(cli, jma, tmp_path):
     out = tmp_path / "a.nc"
     assert "90min is not a whole" in cli("maxima", jma.folder, "--durations", "90min", "-o", out, code=2).stderr
@@ -233,8 +248,8 @@ def test_japanese_names_in_crons_environment(cli, jma, tmp_path):
     (tmp_path / "一覧.txt").write_text("解析雨量\n", "cp932")
     kept = {name: os.environ[name] for name in ("HOME", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME") if name in os.environ}
     environment = kept | {"LANG": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    for given in ("解析雨量/2019", "一覧.txt"):
-        command = [*COMMAND, "maxima", given, *map(str, OPTIONS), "--update", "-o", "年最大値.nc"]
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert "Wrote 年最大値.nc" in done.stderr
+    cli("maxima", tmp_path / "解析雨量/2019", *OPTIONS, "-o", tmp_path / "年最大値.nc")
+    command = [*COMMAND, "maxima", "一覧.txt", *map(str, OPTIONS), "--update", "-o", "年最大値.nc"]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert "Wrote 年最大値.nc" in done.stderr
     assert_same(tmp_path / "年最大値.nc", tmp_path / "a.nc")

@@ -43,7 +43,9 @@ def rescaled(dataset, factor, units):
 
 
 def in_days(dataset):
-    return dataset.assign_coords(time=("time", (dataset.time.values / 1440).astype("f4"), {"units": "days since 2005-12-29 0:0:0 UTC"}))  # fmt: skip
+    return dataset.assign_coords(
+        time=("time", (dataset.time.values / 1440).astype("f4"), {"units": "days since 2005-12-29 0:0:0 UTC"})
+    )
 
 
 def split(dataset, *cuts):
@@ -58,10 +60,7 @@ FORMS = {
     "float32 days": lambda: [in_days(hourly())],
     "bounds": lambda: [hourly(bounds=True)],
     "a flux": lambda: [rescaled(hourly(), 1 / 3600, "kg m-2 s-1")],
-    "units that differ": lambda: [
-        rescaled(split(hourly(), 60)[0], 1e-3, "m"),
-        rescaled(split(hourly(), 60)[1], 24, "mm/day"),
-    ],  # fmt: skip
+    "units that differ": lambda: map(rescaled, split(hourly(), 60), (1e-3, 24), ("m", "mm/day")),
     "float32 and float64 axes": lambda: [
         part.assign_coords(lat=part.lat.astype(kind), lon=part.lon.astype(kind))
         for part, kind in zip(split(hourly(), 60), ("f4", "f8"), strict=True)
@@ -196,18 +195,20 @@ def test_the_library_gives_what_the_command_writes(run, options, monkeypatch):
 
 
 @pytest.mark.parametrize("options", [("--durations", "1h,24h", "--ranks", 2), ("--soil-water-index",)])
+@pytest.mark.filterwarnings("ignore:The ioos_sos checker")
 def test_the_output_follows_cf_and_fit_takes_it(cli, tmp_path, options):
     from compliance_checker.runner import CheckSuite, ComplianceChecker
 
     cli("maxima", write_archive(tmp_path / "rain", range(2001, 2011), 3, 3), *options, "-o", tmp_path / "maxima.nc")
     CheckSuite.load_all_available_checkers()
     report = tmp_path / "report.txt"
-    passed, _ = ComplianceChecker.run_checker(str(tmp_path / "maxima.nc"), ["cf:1.11"], 0, "normal", None, None, str(report))  # fmt: skip
+    passed, _ = ComplianceChecker.run_checker(
+        str(tmp_path / "maxima.nc"), ["cf:1.11"], 0, "normal", None, None, str(report)
+    )
     assert passed, report.read_text()
     cli("fit", tmp_path / "maxima.nc", "--simulations", 20, "-o", tmp_path / "levels.nc")
-    np.testing.assert_allclose(
-        load(tmp_path / "levels.nc").record, load(tmp_path / "maxima.nc").annual_maximum.max("year").isel(rank=0, missing_dims="ignore")
-    )  # fmt: skip
+    largest = load(tmp_path / "maxima.nc").annual_maximum.isel(rank=0, missing_dims="ignore").max("year")
+    np.testing.assert_allclose(load(tmp_path / "levels.nc").record, largest)
 
 
 def test_e_obs_equals_the_providers_maxima(cli, shared, tmp_path):

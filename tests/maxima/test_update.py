@@ -66,7 +66,7 @@ def test_nothing_new_leaves_the_output_untouched(cli, jma, out, tmp_path):
     shutil.copytree(jma.folder, tmp_path / "moved", copy_function=shutil.copy)
     assert "Nothing is new" in cli("maxima", tmp_path / "moved", *WINDOWS, "--update", "-o", out).stderr
     jma.paths[3].write_bytes(b"spoilt")
-    assert "changed after being taken in" in cli("maxima", jma.folder, *WINDOWS, "--update", "-o", out).stderr
+    assert "taken in from it earlier stands" in cli("maxima", jma.folder, *WINDOWS, "--update", "-o", out).stderr
     assert (out.stat().st_mtime_ns, out.read_bytes()) == before
 
 
@@ -109,7 +109,14 @@ def test_mended_and_reissued_files_are_taken_in(cli, jma, out, one_run):
 
 
 def test_hourly_files_that_are_joined_by_the_half_hours(cli, jma, out, one_run):
-    cli("maxima", *(path for number, path in jma.paths.items() if number % 2 and number < 101), *WINDOWS, "--update", "-o", out)  # fmt: skip
+    cli(
+        "maxima",
+        *(path for number, path in jma.paths.items() if number % 2 and number < 101),
+        *WINDOWS,
+        "--update",
+        "-o",
+        out,
+    )
     cli("maxima", *between(jma, 101, 130), *WINDOWS, "--update", "-o", out)
     assert_same(out, one_run(*(path for number, path in jma.paths.items() if number % 2 or number > 100), *WINDOWS))
 
@@ -131,6 +138,18 @@ def test_a_growing_netcdf_file_and_empty_years(cli, out, one_run, tmp_path):
         cli("maxima", tmp_path / "rain.nc", *options, "--update", "-o", out)
     assert_same(out, one_run(tmp_path / "rain.nc", *options))
     assert load(out).coverage.max(["lat", "lon"]).values.tolist() == [1, 0, 0, 0, 1]
+
+
+def test_a_netcdf_file_that_is_filled_in_is_read_again(cli, out, one_run, tmp_path):
+    dataset, options = rain_dataset(showers(800, 2, 3).clip(0) / 10, minutes=1440), ("--durations", "5d")
+    dataset.isel(time=slice(365)).to_netcdf(tmp_path / "2006.nc")
+    for count in (400, 800):
+        dataset.where(dataset.time < count * 1440).isel(time=slice(365, 800)).to_netcdf(tmp_path / "2007.nc")
+        cli("maxima", tmp_path / "200*.nc", *options, "--update", "-o", out)
+    assert_same(out, one_run(tmp_path / "200*.nc", *options))
+    (tmp_path / "2006.nc").unlink()
+    (tmp_path / "2007.nc").touch()
+    assert "earlier values" in cli("maxima", tmp_path / "200*.nc", *options, "--update", "-o", out).stderr
 
 
 @pytest.mark.parametrize(
@@ -197,6 +216,8 @@ def test_a_checkpoint_that_does_not_fit_is_not_used(cli, jma, out, one_run, shor
     options = *WINDOWS, "--update", "-o", out
     stop_after(cli, monkeypatch, 2, *between(jma, 1, 130), *options)
     assert "settings differ" in cli("maxima", jma.folder, *options, "--ranks", 2, code=2).stderr
+    cli("maxima", jma.folder, "--durations", "90min", "-o", out, code=2)
+    assert list(out.parent.glob(".*/checkpoint.json"))
     stop_after(cli, monkeypatch, 2, jma.folder, *options)  # an earlier file has come
     (blobs,) = out.parent.glob(".*/*.blobs")
     blobs.write_bytes(blobs.read_bytes()[:500] + bytes(99) + blobs.read_bytes()[599:])
@@ -236,8 +257,13 @@ def test_two_runs_at_once(jma, out, one_run):
     assert_same(out, whole)
 
 
-@pytest.mark.parametrize("kills", [1, pytest.param(20, marks=pytest.mark.stress)])
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.parametrize(
+    ("number", "kills"),
+    [(signal.SIGKILL, 1)]
+    + [
+        pytest.param(number, 20, marks=pytest.mark.stress) for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
+    ],
+)
 def test_a_killed_run_resumes(cli, jma, out, one_run, number, kills):
     options = *KINDS[1], "--update", "-o", out
     whole, moments = one_run(jma.folder, *KINDS[1]), random.Random(0)
