@@ -77,7 +77,7 @@ def command(inputs: tuple[Path, ...], output: Path | None, file_format: str | No
     if given["plot"]:
         from hydrogrid.report.design_plots import plot_hyetograph
 
-        plot_hyetograph(given["plot"], title, storm)
+        plot_hyetograph(given["plot"], title.replace(": ", "\n"), storm)
     if given["as_json"]:
         summary = {name: getattr(storm, name) for name in ("method", "total", "peak", "step", "peak_time")}
         steps = {"end_minute": storm.end_minutes, "depth_mm": storm.depths}

@@ -57,7 +57,7 @@ def command(inputs: tuple[Path, ...], regional: bool, **given: Any) -> None:
     from hydrogrid.site.records import select_records
 
     source = gauge.take_source(inputs, given)
-    columns = given["columns"] or ("all" if regional and not (source.column or source.site_column) else None)
+    columns = given["columns"] or ("all" if regional and source.has_sites_in_columns else None)
     records = source.sites(columns, given["duration"], given["storm_gap"])
     with naming(inputs[0]):
         records = select_records(records, given["min_years"], given["min_depth"])

@@ -66,6 +66,11 @@ class GaugeSource:
     def table(self) -> MaximaTable:
         return MaximaTable(read_table(self.paths[0]), self.site_column, self.days_column, self.years)
 
+    @property
+    def has_sites_in_columns(self) -> bool:
+        """Whether a region's sites can only be the table's columns."""
+        return not (self.column or self.is_series or self.table.site_column)
+
     def sites(
         self, columns: str | None = None, duration: str | None = None, storm_gap: str | None = None
     ) -> list[AnnualRecord]:
@@ -73,7 +78,7 @@ class GaugeSource:
         if columns and self.column:
             raise InputError("--column and --columns both pick the rain. Give one of them.")
         if self.is_series:
-            self._refuse("a gauge series", columns=columns if columns != "all" else None)
+            self._refuse("a gauge series", columns=columns)
             (record,) = self._from_series(*self._quantity(duration, storm_gap))
             return [replace(record, values=record.values[0])]
         self._refuse("a table of maxima", storm_gap=storm_gap)

@@ -32,7 +32,7 @@ class MaximaTable:
         self, table: Table, site_column: str | None = None, days_column: str | None = None, years: object = None
     ) -> None:
         self.table = table
-        self._site = table.pick(site_column) if site_column else table.find(*_SITE_NAMES)
+        self.site_column = table.pick(site_column) if site_column else table.find(*_SITE_NAMES)
         self._days = table.pick(days_column) if days_column else None
         self._rank = table.find("rank")
         self._year = year_column(table)
@@ -46,7 +46,7 @@ class MaximaTable:
 
     def value_columns(self) -> list[str]:
         """The columns that could hold rain."""
-        keys = self._site, self._days, self._rank, self._year
+        keys = self.site_column, self._days, self._rank, self._year
         named = [name for name in self.table.columns if name not in keys and not _NOT_RAIN.fullmatch(plain(name))]
         return [name for name in named if self.table.kind(name) == "number" and not _COUNTER.fullmatch(bare_name(name))]
 
@@ -108,12 +108,12 @@ class MaximaTable:
 
     def _groups(self, chosen: np.ndarray, rank_of: np.ndarray) -> dict[str | None, np.ndarray]:
         """Each site's rows, in the table's order of sites."""
-        table, sites = self.table, self._site_names(self._site) if self._site else [None] * len(self.table)
+        table, sites = self.table, self._site_names(self.site_column) if self.site_column else [None] * len(self.table)
         groups: dict[str | None, dict[tuple[int, float], int]] = {}
         for row in np.flatnonzero(chosen).tolist():
             rows = groups.setdefault(sites[row], {})
             if (earlier := rows.setdefault((self.years[row], rank_of[row]), row)) != row:
-                remedy = "Keep one" if self._site else "Keep one, or name the column of sites with --site-column"
+                remedy = "Keep one" if self.site_column else "Keep one, or name the column of sites with --site-column"
                 raise table.error(row, str(self._year), f"repeats the year of line {table.lines[earlier]}. {remedy}.")
         with naming(table.path):
             longest = max((len({year for year, _ in rows}) for rows in groups.values()), default=0)

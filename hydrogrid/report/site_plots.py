@@ -15,6 +15,7 @@ from hydrogrid.site.records import AnnualRecord
 from hydrogrid.site.regional import RegionalFit
 
 MOST_PANELS = 12
+LARGEST_RATIO = 1e5  # a rarer record, or one above its curve's end, is drawn here
 SHORTEST = 1.002  # years
 
 
@@ -59,7 +60,7 @@ def _records_of_many(axes: Any, fits: Sequence[SiteFit]) -> None:
     ratios = np.array([-1 / (fit.n_years * np.log1p(-1 / min(fit.record_return_period, 1e12))) for fit in fitted])
     expected = -1 / np.log(plotting_positions(len(fitted), "cunnane"))
     axes.loglog(expected, expected, color=INK, lw=1, label="if the distribution is right")
-    axes.loglog(expected, np.sort(ratios), "o", ms=3.5, label="each site's record")
+    axes.loglog(expected, np.sort(ratios).clip(max=LARGEST_RATIO), "o", ms=3.5, label="each site's record")
     axes.set(title=f"{fits[0].distribution}, {fits[0].estimator}: {len(fitted)} sites")
     axes.minorticks_off()
     for axis in (axes.xaxis, axes.yaxis):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from hydrogrid.site.ranks import fit_ranks
+from tests.plain import analyse_region
 from tests.sites.files import as_json, gumbel_record, rain_series, write_table
 
 YEARS = np.arange(1991, 2021)
@@ -124,6 +125,23 @@ def test_pictures(cli, gauges, tmp_path):
     ):
         cli(*arguments, "--plot", tmp_path / "p.svg")
         assert words in (tmp_path / "p.svg").read_text("utf-8")
+
+
+def test_the_swiss_region_agrees_with_the_plain_simulation(cli, shared):
+    path = shared / "data/gauges/swiss_summer_maxima.csv"
+    region = as_json(cli, "site", path, "--regional", "--simulations", "2000")
+    plain = analyse_region(pd.read_csv(path, index_col="year").values.T, simulations=2000)
+    assert [site["discordancy"] for site in region["sites"]] == pytest.approx(plain.discordancy)
+    assert [site["kept"] for site in region["sites"]] == plain.kept.tolist()
+    heterogeneity = [region[f"heterogeneity{order}"] for order in ("", "_2", "_3")]
+    assert heterogeneity == pytest.approx(plain.heterogeneity, rel=0.05, abs=0.1)
+    assert list(region["z"].values()) == pytest.approx(plain.z, rel=0.05, abs=0.1)
+
+
+def test_a_region_of_rows_does_not_take_its_columns_for_sites(cli, gauges):
+    assert "--column" in cli("site", gauges, "--regional", code=2).stderr
+    region = as_json(cli, "site", gauges, "--regional", "--column", "rain_mm")
+    assert [site["status"] for site in region["sites"]] == ["ok", "ok", "too_few_years"]
 
 
 def test_fukui(cli, shared):
