@@ -23,9 +23,12 @@ def maxima_on(levels: Levels, duration: int, maxima: Maxima, window: Window = WH
             raise InputError(f"they have none of the fit's years, {format_years(levels.years)}. Give those.")
         values = on_grid(maxima.values[at, np.flatnonzero(taken)], maxima.grid, levels.grid)[(..., *window)].values
     min_depth = float(levels.attributes.get("min_depth", FitSettings.min_depth))
-    return maxima.years[taken], counted(values * np.float32(factor), min_depth)
+    return maxima.years[taken], counted(values, min_depth, factor)
 
 
-def counted(values: np.ndarray, min_depth: float) -> np.ndarray:
+def counted(values: np.ndarray, min_depth: float, factor: float = 1.0) -> np.ndarray:
     """NaN in place of what a fit takes for a missing year. The margin lets float32's 0.4 go too."""
-    return np.where((values > min_depth * (1 + 1e-6)) & (values < np.inf), values, np.float32(np.nan))
+    result = values * np.float32(factor)
+    for year in result:
+        year[(year <= min_depth * (1 + 1e-6)) | (year == np.inf)] = np.nan
+    return result

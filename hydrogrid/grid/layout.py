@@ -151,8 +151,12 @@ class Layout:
             )
 
     def centres(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The latitudes and longitudes of cells' centres."""
+        """The latitudes and longitudes of cells' centres, with longitudes up to 180."""
         self.require_placed()
+        latitude, longitude = self._centres(rows, columns)
+        return latitude, np.where(longitude > 180, longitude - 360, longitude)
+
+    def _centres(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.is_geographic:
             return self.y.centres[rows], self.x.centres[columns]
         if self._stored_centres is not None:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
+from hydrogrid.grid.metadata import FIT_FIELDS
 from hydrogrid.grid.stored import WHOLE, StoredGrid, Window
 from hydrogrid.grid.units import DEPTH
 from hydrogrid.notation import parse_years
 from hydrogrid.stats.distributions.names import WAK
-from hydrogrid.stats.status import REASONS
+from hydrogrid.stats.status import NO_DATA, REASONS
 
 CURVE_FIELDS = ("distribution", "parameters", "index_rainfall")
 _REQUIRED = ("return_level", "return_period", "status", "n_years", "record", "record_year", *CURVE_FIELDS)
@@ -65,6 +66,13 @@ class Levels(StoredGrid):
             if dim not in self.headers[name].dims:
                 raise InputError(f"'{name}' has lost its dimension '{dim}'. Give the whole fit.")
 
+    def _tidy(self, name: str, values: np.ndarray) -> np.ndarray:
+        """Masking a fit with xarray turns its codes and counts into floats, with NaN where it is masked."""
+        dtype = "int32" if name == "zone" else FIT_FIELDS[name].dtype if name in FIT_FIELDS else "float"
+        if values.dtype.kind == "f" and dtype.startswith("int"):
+            return np.nan_to_num(values, nan=NO_DATA if name == "status" else 0).astype(dtype)
+        return values
+
     @cached_property
     def return_periods(self) -> tuple[float, ...]:
         return tuple(float(period) for period in self.values("return_period"))
@@ -81,7 +89,7 @@ class Levels(StoredGrid):
     @property
     def quantity(self) -> str:
         """What the maxima measure: rainfall, unless the fit names something else, such as the soil water index."""
-        return str(self.attributes.get("quantity", "rainfall"))
+        return str(self.attributes.get("quantity", "rainfall")).replace("_", " ")
 
     @property
     def years(self) -> list[int]:

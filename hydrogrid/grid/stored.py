@@ -161,7 +161,7 @@ class StoredGrid:
         keys = [tuple(parts.get(dim, slice(None)) for dim in self.headers[name].dims) for name in names]
         blocks = []
         for name, block in zip(names, self._fetch(list(zip(names, keys, strict=True))), strict=True):
-            dims = self.headers[name].dims
+            dims, block = self.headers[name].dims, self._tidy(name, block)
             if "duration" not in dims:
                 count = len(self.minutes[parts.get("duration", slice(None))])
                 dims, block = ("duration", *dims), np.broadcast_to(block, (count, *block.shape))
@@ -169,6 +169,9 @@ class StoredGrid:
                 block.transpose([dims.index(dim) for dim in ("duration", *self.extra_dims(name), *self.dims)])
             )
         return blocks
+
+    def _tidy(self, name: str, values: np.ndarray) -> np.ndarray:
+        return values
 
     @cached_property
     def grid(self) -> Grid:

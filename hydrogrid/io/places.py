@@ -1,6 +1,8 @@
 """Reads a list of places."""
 
+import logging
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,11 @@ from hydrogrid.grid.place_lists import find_columns, read_place
 from hydrogrid.grid.places import Place
 from hydrogrid.grid.units import DEPTH, RATE
 from hydrogrid.io.table_layout import is_missing
-from hydrogrid.io.tables import Table, read_table
+from hydrogrid.io.tables import Table, quoted, read_table
+
+log = logging.getLogger(__name__)
+
+_CUT_SHORT = re.compile(r"\d[.,]?\d{0,6}[eE].*")  # a spreadsheet's 5.33946E+07 has lost its last digits
 
 
 def read_places(path: Path) -> list[Place]:
@@ -18,6 +24,8 @@ def read_places(path: Path) -> list[Place]:
     with naming(path):
         columns = find_columns(table.columns)
         cells = {role: _cells(table, role, column) for role, column in columns.items()}
+    if unused := [column for column in table.columns if column not in columns.values()]:
+        log.info("%s: not using %s.", path, quoted(unused))
     return [read_place(dict(zip(cells, row, strict=True))) for row in zip(*cells.values(), strict=True)]
 
 
@@ -25,11 +33,13 @@ def _cells(table: Table, role: str | float, column: str) -> list[Any]:
     texts = table.text(column).tolist()
     if role == "name":
         return texts
-    if role not in ("mesh", "duration"):
-        if role not in ("lat", "lon") and table.units(column) not in (None, DEPTH, RATE, "mm/h"):
+    if role != "duration":
+        if role not in ("mesh", "lat", "lon") and table.units(column) not in (None, DEPTH, RATE, "mm/h"):
             raise InputError(f"'{column}' is not in mm. Give the gauges' values in the fit's units.")
         try:
-            return table.numbers(column).tolist()
+            numbers = table.numbers(column, whole=role == "mesh").tolist()
+            is_cut = [role == "mesh" and _CUT_SHORT.fullmatch(text) for text in texts]
+            return [text if cut else number for text, number, cut in zip(texts, numbers, is_cut, strict=True)]
         except InputError:
             pass  # each cell is judged alone
     return [math.nan if is_missing(text) else text for text in texts]

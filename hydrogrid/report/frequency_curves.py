@@ -17,7 +17,7 @@ from hydrogrid.report.figures import COLOURS, drawing, return_period_axis
 from hydrogrid.report.tables import display_units
 
 MOST_PLACES = 24
-SHORTEST = 1.02  # years
+SHORTEST = 1.01  # years
 
 
 def plot_places(target: Path, levels: Levels, answers: Sequence[Answer], maxima: Maxima | None = None) -> None:
@@ -41,7 +41,9 @@ def plot_places(target: Path, levels: Levels, answers: Sequence[Answer], maxima:
 
 
 def _draw_place(axes: Any, levels: Levels, cell: Cell, results: Sequence[Answer], maxima: Maxima | None) -> None:
-    longest = max(200.0, *(float(period) for result in results for period in result["return_levels"]))
+    longest = max(
+        200.0, 2 * len(levels.years), *(float(period) for result in results for period in result["return_levels"])
+    )
     periods = 1 + np.geomspace(SHORTEST - 1, longest - 1, 120)
     for result in results:
         duration = levels.minutes.index(result["duration"])
@@ -63,7 +65,7 @@ def _draw_place(axes: Any, levels: Levels, cell: Cell, results: Sequence[Answer]
             axes.plot([*map(float, gauge)], [*gauge.values()], "D", color=colour, ms=5, clip_on=False, label="gauge")
     return_period_axis(axes, longest, SHORTEST)
     axes.set_ylim(bottom=0)
-    axes.set_ylabel(f"{levels.quantity[:1].upper()}{levels.quantity[1:]} ({display_units(levels.units)})")
+    axes.set_ylabel(f"{levels.quantity.capitalize()} ({display_units(levels.units)})")
     axes.legend(loc="upper left", ncols=1 + len(results) // 7)
 
 

@@ -58,10 +58,12 @@ def write_map(target: Path, stored: StoredGrid, layer: Layer) -> None:
         figure.set_layout_engine("compressed")
         axes = figure.subplots()
         style: dict[str, Any] = {"cmap": colours, "vmin": -0.5, "vmax": colours.N - 0.5}
-        classes = scale.classes(values.astype(float))
+        classes = scale.classes(values)
         if layout.y.is_even and layout.x.is_even:
             extent = x.edges[0], x.edges[-1], y.edges[-1], y.edges[0]
-            image: Any = axes.imshow(classes, extent=extent, interpolation="nearest", **style)
+            image: Any = axes.imshow(
+                classes, extent=extent, interpolation="nearest", interpolation_stage="data", **style
+            )
         else:
             image = axes.pcolormesh(x.edges, y.edges, classes, rasterized=True, **style)
         axes.set_aspect(shape * np.ptp(x.edges) / np.ptp(y.edges))

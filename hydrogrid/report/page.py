@@ -70,7 +70,7 @@ def report(
     tables = summary(levels, zones=zoning, against=against, maxima=maxima, duration=duration)
     resolution = 170 if len(durations) <= 8 else 90
     content = {
-        "title": title or f"{levels.quantity[:1].upper()}{levels.quantity[1:]} return levels",
+        "title": title or f"{levels.quantity.capitalize()} return levels",
         "source": PurePath(levels.name).name if isinstance(fit, Levels) else "",
         "version": __version__,
         "facts": _facts(levels, tables, durations),

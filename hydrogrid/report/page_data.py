@@ -23,8 +23,8 @@ from hydrogrid.stats.status import NO_DATA, REASONS
 MOST_PIXELS = 16_000_000  # the largest canvas that phones draw
 MOST_PERIODS = 12
 LARGEST_CODE = 2**24
-# The decimals that the page keeps of each field. Those of the record are the levels'.
-_DECIMALS = {"status": 0, "distribution": 0, "n_years": 0, "record_year": 0, "heterogeneity": 1}
+# The decimals that the page keeps of each field. Rainfall keeps one.
+_DECIMALS = {"status": 0, "distribution": 0, "n_years": 0, "record_year": 0, "heterogeneity": 2}
 
 
 class Detail(NamedTuple):

@@ -24,8 +24,8 @@ def candidate_kurtosis(skewness: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def ratio_diagram(fit: Levels, duration: int, dots_per_inch: int) -> bytes:
-    """A PNG of the regions' ratios, or of the cells' own where the method has no regions."""
-    prefix = "regional_" if "regional_l_kurtosis" in fit else ""
+    """A PNG of the regions' ratios, or of the cells' own where the method does not choose by region."""
+    prefix = "regional_" if fit.method == "local" and "regional_l_kurtosis" in fit else ""
     fitted = fit.read("status", duration) == OK
     t3, t4 = (fit.read(prefix + name, duration)[fitted] for name in ("l_skewness", "l_kurtosis"))
     t3, t4 = t3[np.isfinite(t3 + t4)], t4[np.isfinite(t3 + t4)]

@@ -245,7 +245,7 @@ function describe(cell) {
   const slot = slots[cell.row * data.columns + cell.column];
   if (slot < 0) return [element("p", "No data")];
   const value = (name) => fields[name][slot];
-  const number = (name) => (Number.isNaN(value(name)) ? "–" : value(name).toFixed(1));
+  const number = (name, decimals = 1) => (Number.isNaN(value(name)) ? "–" : value(name).toFixed(decimals));
   const line = (name, text, className = "") => Object.assign(element("div", element("span", name), " ", element("span", text)), { className });
   const here = data.places.filter(({ name, row, column }) => name && row === cell.row && column === cell.column);
   const lines = [...here.map(({ name }) => element("p", name)), element("p", whereIs(cell, value))];
@@ -256,7 +256,7 @@ function describe(cell) {
     lines.push(line(`${period} years`, `${number(`return_level/${i}`)} ${data.units}${interval}`, i === chosen.period ? "chosen" : ""));
   });
   lines.push(line("Distribution", data.distributions[value("distribution")] ?? ""));
-  if (fields.heterogeneity) lines.push(line("H", number("heterogeneity")));
+  if (fields.heterogeneity) lines.push(line("H", number("heterogeneity", 2)));
   return [...lines, line(`Record of ${value("n_years")} years`, `${number("record")} ${data.units} in ${value("record_year")}`)];
 }
 

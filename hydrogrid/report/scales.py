@@ -27,12 +27,12 @@ class Scale(NamedTuple):
     labels: list[str] | None = None  # for classes that have names; others are read from their breaks
 
     def classes(self, values: np.ndarray) -> np.ndarray:
-        return np.ma.masked_array(np.searchsorted(self.breaks, values, side="right"), np.isnan(values))
+        return np.ma.masked_array(np.searchsorted(self.breaks, values, side="right").astype(np.uint8), np.isnan(values))
 
 
 HETEROGENEITY = Scale(
     [-2, 1, 2],
-    ["#4393c3", "#d9e6ec", "#f4a552", "#a31621"],
+    ["#2f7ab8", "#c5d5de", "#f4a552", "#a31621"],
     [
         "below −2: strongly correlated",
         "−2 to 1: homogeneous",
@@ -71,7 +71,7 @@ def _round_breaks(values: np.ndarray) -> list[float]:
     if not len(values):
         return [0.0]
     low, high = np.quantile(values, [0.005, 0.995])
-    if low > 0 and high > 4 * low:
+    if low > 0 and high > 6 * low:
         powers = range(int(np.floor(np.log10(low))), int(np.log10(high)) + 1)
         breaks = np.array([step * 10.0**power for power in powers for step in _ROUND_STEPS])
     else:

@@ -54,12 +54,12 @@ def _method(fit: Levels) -> str:
         return "Each cell is fitted alone, so one large storm raises its levels. Do not read much into small patches."
     return (
         "Each curve comes from a few neighbouring cells, which mostly saw the same storms. So a small patch of high "
-        "levels, or of one distribution, is more often one storm's track than climate. --method pooled evens that out."
+        "levels, or of one distribution, may well be one storm's track and not climate. A pooled fit evens that out."
     )
 
 
 def _regions(fit: Levels, whole: Mapping[str, Sequence[Row]]) -> Iterator[str]:
-    if rows := whole.get("heterogeneity"):
+    if fit.method == "local" and (rows := whole.get("heterogeneity")):
         if max(row["below_minus_2"] for row in rows) >= WORTH_SAYING:
             yield (
                 f"In {_percent(rows, lambda row: row['below_minus_2'])} of cells H is below −2: the region's cells are "
