@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import cftime
 import numpy as np
 import xarray as xr
 
@@ -136,6 +137,7 @@ def annual_maxima(
     fill_values: list[int] = []
     plan = TiledDataset(maxima_template(area.grid, timeline, reported), NAMES, tiles, tasks)
     result = plan.computed(LocalEngine(workers), lambda tile: fill_values.append(tile["fill_values"]))
+    result["time_of_maximum"] = result["time_of_maximum"].fillna(no_time(timeline, reported))
     report_fill_values(sum(fill_values), f"'{name}'")
     report_coverage(dict(zip(reported, result["coverage"].max(grid.dims).values, strict=True)), settings)
     return result
@@ -196,13 +198,26 @@ def stacked_years(
     return fields
 
 
+def no_time(timeline: Timeline, years: Sequence[int]) -> float:
+    """What `time_of_maximum` holds where there is none: NaN, or for dates that xarray leaves to cftime, the year 1.
+
+    With a NaN among such dates, xarray refuses the whole file or shows 1970.
+    """
+    if timeline.clock.calendar in ("standard", "proleptic_gregorian") and years[0] > 1680 and years[-1] < 2260:
+        return np.nan
+    year_one = cftime.date2num(cftime.datetime(1, 1, 1, calendar=timeline.clock.calendar), f"minutes {EPOCH}")
+    return float(min(year_one, timeline.first // 60 - 2 * timeline.clock.period))
+
+
 def maxima_template(grid: Grid, timeline: Timeline, years: Sequence[int]) -> xr.Dataset:
     """The whole output, with blank fields."""
     settings, clock = timeline.settings, timeline.clock
     dims = ("rank", "year") if settings.ranks > 1 else ("year",)
     quantity = {} if settings.durations else {"quantity": settings.quantity}
     moment = "end" if clock.stamps_end_step else "time stamp"
-    time = {"calendar": clock.calendar}
+    time: dict[str, Any] = {"calendar": clock.calendar}
+    if not np.isnan(blank := no_time(timeline, years)):
+        time |= {"valid_min": blank + 1, "comment": "A time below valid_min means that there is none."}
     if clock.calendar in ("standard", "proleptic_gregorian", "julian"):
         time["units_metadata"] = "leap_seconds: none"
     fields = {

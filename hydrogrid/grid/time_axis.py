@@ -157,6 +157,10 @@ def find_clock(stamps: np.ndarray, period: int | None, calendar: str, timezone: 
     spacing = usual_spacing(stamps) or 60 * (period or 0)
     if not spacing:
         raise InputError("one step without time bounds does not tell how long a step is. Give more steps.")
+    if not period and spacing >= 28 * 86400:
+        raise InputError(
+            "its steps are months or years. Give daily or finer rain; annual maxima go to `hydrogrid fit`."
+        )
     if spacing % 60:
         raise InputError(f"its steps of {spacing} s are not whole minutes. Add them up to whole minutes first.")
     step = spacing // 60

@@ -21,7 +21,8 @@ from hydrogrid.grid.tiles import Tile
 from hydrogrid.io.archive_files import GRIB2, Fault, label_of
 from hydrogrid.io.archive_plan import Plan, Reading, report_faults
 from hydrogrid.io.archive_reading import Batch, Report, read_depths, read_runs, report_of
-from hydrogrid.io.maxima_state import Blob, pack
+from hydrogrid.io.maxima_state import Blob
+from hydrogrid.io.packing import Packed, pack
 from hydrogrid.io.workspace import Workspace
 from hydrogrid.site.accumulator import Accumulator
 from hydrogrid.site.maxima import report_fill_values
@@ -52,7 +53,7 @@ class Progress:
 def _advance_tile(
     timeline: Timeline, number: int, tile: Tile, carried: Blob | None, stamps: np.ndarray, is_read: np.ndarray,
     after: int | None, *batches: Batch,
-) -> tuple[bytes, dict[int, bytes]] | None:  # fmt: skip
+) -> tuple[Packed, dict[int, Packed]] | None:  # fmt: skip
     """A tile's next state, and the years that it closed. None while the tile has had no value."""
     rain = Rain.joined([batch.rain_of(number, tile) for batch in batches] or [Rain.missing(0)])
     if carried is None and not len(rain.values):

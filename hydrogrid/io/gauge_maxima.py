@@ -8,8 +8,6 @@ import hashlib
 import json
 import logging
 import os
-import zipfile
-import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -23,7 +21,8 @@ from hydrogrid.io.archive_files import fault_of
 from hydrogrid.io.archive_plan import report_faults
 from hydrogrid.io.atomic import _prefix, check_output, replacing
 from hydrogrid.io.gauge import read_gauge
-from hydrogrid.io.maxima_state import AFRESH, STATE_FORMAT, check_settings, json_array, pack, unpack
+from hydrogrid.io.maxima_state import AFRESH, STATE_FORMAT, check_settings
+from hydrogrid.io.packing import deflate, inflate, json_array
 from hydrogrid.limits import MAX_CELLS, check_limit
 from hydrogrid.maxima_settings import MaximaSettings
 from hydrogrid.site.maxima import GaugeMaxima, gauge_maxima, report_coverage
@@ -143,17 +142,17 @@ def _write_state(path: Path, series: GaugeSeries, settings: dict[str, Any], tabl
     }
     check_output(path)
     with replacing(path) as part:
-        part.write_bytes(zlib.compress(pack({"index": json_array(index), "depths": series.depths}), 1))
+        part.write_bytes(deflate({"index": json_array(index), "depths": series.depths}))
 
 
 def _read_state(path: Path, table: bytes, settings: dict[str, Any]) -> GaugeSeries | None:
     """The series behind a table, or None if the table was not made with --update."""
     try:
-        arrays = unpack(zlib.decompress(path.read_bytes()))
+        arrays = inflate(path.read_bytes())
         index = json.loads(arrays["index"].tobytes())
     except FileNotFoundError:
         return None
-    except (OSError, ValueError, KeyError, zlib.error, zipfile.BadZipFile):
+    except (OSError, ValueError, KeyError):
         raise InputError(f"its state, {path.name}, is damaged. {AFRESH}") from None
     if (found := index.get("format_version")) != STATE_FORMAT:
         raise InputError(f"its state has format version {found}, and this hydrogrid reads {STATE_FORMAT}. {AFRESH}")

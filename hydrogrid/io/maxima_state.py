@@ -3,11 +3,8 @@
 Being inside the output, the state is replaced in the same rename, and the two can never disagree.
 """
 
-import io
 import json
 import os
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -23,27 +20,12 @@ from hydrogrid.io.bundles import Version, version_of
 from hydrogrid.io.hdf5 import opened
 from hydrogrid.io.netcdf import is_netcdf
 from hydrogrid.io.netcdf_writer import Writer
+from hydrogrid.io.packing import deflate, inflate, json_array, unpack
 from hydrogrid.site.timeline import Clock
 
 STATE_FORMAT = 1
 GROUP, BYTES = "hydrogrid_state", "bytes"
 AFRESH = "Run once without --update, on the whole archive, or name another output."
-
-
-def pack(arrays: Mapping[str, np.ndarray]) -> bytes:
-    """Arrays as the bytes of an .npz file, which has checksums and can hold no code."""
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)  # type: ignore[arg-type]
-    return buffer.getvalue()
-
-
-def unpack(data: bytes) -> dict[str, np.ndarray]:
-    with np.load(io.BytesIO(data), allow_pickle=False) as stored:
-        return dict(stored)
-
-
-def json_array(value: Any) -> np.ndarray:
-    return np.frombuffer(json.dumps(value).encode(), np.uint8)
 
 
 class Blob(NamedTuple):
@@ -62,15 +44,13 @@ class Blob(NamedTuple):
                     stored = handle[GROUP][BYTES]
                     stored.set_auto_maskandscale(False)
                     data = stored[self.offset : self.offset + self.size].tobytes()
-                return unpack(zlib.decompress(data))
-            with open(self.path, "rb") as file:
-                file.seek(self.offset)
-                return unpack(file.read(self.size))
+                return inflate(data)
+            return unpack(np.fromfile(self.path, np.uint8, self.size, offset=self.offset))
         except FileNotFoundError:
             raise RunError(f"{self.path} is gone. On a cluster, every worker must see the output's folder.") from None
         except RunError:
             raise
-        except (OSError, RuntimeError, ValueError, EOFError, zlib.error, zipfile.BadZipFile) as error:
+        except (OSError, RuntimeError, ValueError) as error:
             raise InputError(f"{self.path}: the stored state is damaged ({error}). {AFRESH}") from None
 
 
@@ -167,7 +147,7 @@ class StateWriter:
             "sources": [(*source[:2], forms[source.form], *source[3:]) for source in state.steps.sources],
             "carried": None if state.carried is None else {tile: blob[1:3] for tile, blob in state.carried.items()},
         }
-        blob = self.add(zlib.compress(pack({"index": json_array(index), "steps": state.steps.rows}), 1))
+        blob = self.add(deflate({"index": json_array(index), "steps": state.steps.rows}))
         self._group.set_attributes(
             {"format_version": STATE_FORMAT, "index_offset": blob.offset, "index_size": blob.size}
         )

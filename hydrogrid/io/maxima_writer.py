@@ -1,7 +1,6 @@
 """Writes the output of an archive's annual maxima, a tile and a few years at a time."""
 
 import os
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,14 +10,15 @@ import numpy as np
 from dask.delayed import Delayed
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.maxima import NAMES, maxima_template, stacked_years
+from hydrogrid.grid.maxima import NAMES, maxima_template, no_time, stacked_years
 from hydrogrid.grid.tasks import task
 from hydrogrid.grid.tiles import Tile
 from hydrogrid.io.archive_rounds import Progress, Rounds
 from hydrogrid.io.bundles import Version
 from hydrogrid.io.hdf5 import opened
-from hydrogrid.io.maxima_state import AFRESH, Blob, State, StateWriter, check_unchanged, pack
+from hydrogrid.io.maxima_state import AFRESH, Blob, State, StateWriter, check_unchanged
 from hydrogrid.io.netcdf_writer import writing_netcdf
+from hydrogrid.io.packing import deflate
 from hydrogrid.site.accumulator import Accumulator, YearResult
 from hydrogrid.site.timeline import Timeline
 
@@ -51,7 +51,7 @@ class _Years:
             return self._fields({}), None
         state = carried.load()
         fields = self._fields(Accumulator(self.timeline, self.tile.shape, state).open_years(now))
-        return fields, zlib.compress(pack(state), 1) if keep else None
+        return fields, deflate(state) if keep else None
 
     def copied(self, path: str, version: Version) -> Piece:
         try:
@@ -88,7 +88,7 @@ def _pieces(
         return [slice(first, min(first + most, stop)) for first in range(start, stop, most)]
 
     for number, tile in enumerate(rounds.tiles):
-        if not rounds.area.wants(tile):
+        if not rounds.area.wants(tile) and np.isnan(no_time(timeline, plan.years)):
             continue
         years = _Years(timeline, tile, rounds.area.kept_in(tile), {})
         for part in parts(first_copied, after_copied):
@@ -118,6 +118,7 @@ def write_maxima(
     template = maxima_template(rounds.area.grid, plan.timeline, plan.years)
     template.attrs.update(attributes)
     pieces = list(_pieces(rounds, progress, state.carried is not None, (os.path.realpath(target), old)))
+    layers, blank = template["annual_maximum"].shape[:-3], no_time(plan.timeline, plan.years)
     best = np.zeros(len(plan.years))
     carried: dict[int, Blob] = {}
     with writing_netcdf(target) as writer, bar(len(pieces)) as advance:
@@ -126,8 +127,12 @@ def write_maxima(
 
         def store(number: int, piece: Piece) -> None:
             (tile, years, _), (fields, deflated) = pieces[number], piece
+            extent = years.stop - years.start, *rounds.tiles[tile].shape
+            if not np.isnan(blank) and extent[0]:
+                times = fields.get("time_of_maximum", np.full((*layers, *extent), np.nan))
+                fields = fields | {"time_of_maximum": np.nan_to_num(times, nan=blank)}
             for name, values in fields.items():
-                shape = *template.variables[name].shape[:-3], *values.shape[-3:]
+                shape = extent if name == "coverage" else (*layers, *extent)
                 writer.put(name, (..., years, *rounds.tiles[tile]), values.reshape(shape))
             if "coverage" in fields:
                 best[years] = np.fmax(best[years], np.fmax.reduce(fields["coverage"], axis=(1, 2)))

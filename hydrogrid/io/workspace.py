@@ -19,6 +19,7 @@ from typing import Any
 from hydrogrid.errors import RunError
 from hydrogrid.io.atomic import _machine, _prefix, is_running, write_failure
 from hydrogrid.io.maxima_state import Blob
+from hydrogrid.io.packing import Packed
 
 HEARTBEAT = 20  # seconds between touches of a claim
 STALE_AFTER = 300  # seconds without one: the only sign that a run on another machine was killed
@@ -100,12 +101,12 @@ class Workspace:
                         (self.folder / name).unlink()
 
     @contextmanager
-    def new_file(self) -> Iterator[Callable[[bytes], Blob]]:
+    def new_file(self) -> Iterator[Callable[[Packed], Blob]]:
         """A function that appends bytes to a new file, and says where they lie."""
         path = self.folder / f"{uuid.uuid4().hex}.blobs"
         try:
             with path.open("xb") as file:
-                yield lambda data: Blob(str(path), file.tell(), file.write(data))
+                yield lambda buffers: Blob(str(path), file.tell(), sum(map(file.write, buffers)))
         except OSError as error:
             raise write_failure(self._target, error.strerror or str(error)) from error
 
@@ -119,7 +120,7 @@ class Workspace:
     def save(self, index: dict[str, Any], blobs: Iterable[Blob]) -> None:
         """Replace the checkpoint, and remove the files that only the old one needed."""
         with self.new_file() as write:
-            written = write(json.dumps(index).encode())
+            written = write([json.dumps(index).encode()])
         self._kept = {_INDEX, *(os.path.basename(blob.path) for blob in blobs)}
         try:
             os.replace(written.path, self.folder / _INDEX)

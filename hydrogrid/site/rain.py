@@ -34,7 +34,7 @@ class Rain(NamedTuple):
     def last(self, steps: int) -> "Rain":
         places = self.places[len(self.places) - steps :]
         start = places[places >= 0].min(initial=len(self.values))
-        return Rain(self.values[start:].copy(), np.where(places < 0, -1, places - start))
+        return Rain(self.values[start:], np.where(places < 0, -1, places - start))
 
     def strips(self, steps: slice, shape: tuple[int, int]) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
         """For each row in turn, its strip and whether any of it is wet. The next strip overwrites it."""

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hydrogrid.errors import InputError
-from hydrogrid.io.maxima_state import pack, unpack
+from hydrogrid.io.packing import deflate, inflate
 from hydrogrid.maxima_settings import MaximaSettings
 from hydrogrid.site.accumulator import Accumulator
 from hydrogrid.site.maxima import gauge_maxima
@@ -47,7 +47,7 @@ def accumulated(record, period=1, **options):
         steps, positions = timeline.steps(stamps[part], after)
         rain = Rain(np.where(tenths < 0, np.nan, tenths / 10)[part], np.arange(len(part)))
         results |= accumulator.advance(steps, rain.spread(positions, len(steps)))
-        state, after = unpack(pack(accumulator.state())), stamps[part[-1]]
+        state, after = inflate(deflate(accumulator.state())), stamps[part[-1]]
     results |= accumulator.open_years(after)
     blank = np.full((2, len(timeline.settings.durations) or 1, timeline.settings.ranks, *tenths.shape[1:]), np.nan)
     found = [results[year].screened(1, 0)[:2] if year in results else blank for year in sorted(set(years) - {0})]

@@ -1,5 +1,6 @@
 """`hydrogrid maxima` and `annual_maxima` on NetCDF archives."""
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -117,6 +118,23 @@ def test_years_stay_calendar_years_over_two_centuries(run, calendar):
     assert list(xr.decode_cf(result, decode_times=coder).time_of_maximum.values.ravel()) == list(
         dates[on_new_years_eve]
     )
+
+
+@pytest.mark.parametrize(
+    ("calendar", "year"), [("360_day", 2006), ("noleap", 1), ("standard", 2006), ("standard", 2290)]
+)
+@pytest.mark.filterwarnings("ignore:Unable to decode time axis")
+def test_xarray_opens_an_output_with_missing_times(run, tmp_path, calendar, year):
+    depths = np.ones((400, 2, 3))
+    depths[:, 0, 0] = np.nan
+    dataset = rain_dataset(depths, f"{year:04}-01-01", 1440, calendar)
+    (dataset.lat * 0 + dataset.lon < 135.02).rename("land").astype("i1").to_netcdf(tmp_path / "land.nc")
+    written = run(dataset, options=("--durations", "1d", "--mask", tmp_path / "land.nc", "--chunks", 2))
+    assert xr.load_dataset(tmp_path / "out.nc").time_of_maximum.dt.year[0, 0, 1, 1] == year
+    with netCDF4.Dataset(tmp_path / "out.nc") as handle:
+        assert (handle["time_of_maximum"][:].mask == written.annual_maximum.isnull()).all()
+    land = xr.load_dataarray(tmp_path / "land.nc")
+    xr.testing.assert_equal(annual_maxima(dataset, durations="1d", mask=land), written)
 
 
 def test_water_years_and_seasons(run):
