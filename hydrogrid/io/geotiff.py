@@ -141,10 +141,18 @@ def _as_it_is(layout: Layout, stored: StoredGrid) -> _Raster:
     scale = layout.scale(layout.crs) if layout.crs else 1.0
     y, x = layout.y, layout.x
     west, north = float(np.nan_to_num(x.edges.min())) * scale, float(np.nan_to_num(y.edges.max())) * scale
-    if layout.is_geographic and west >= 180:
+    width, height = (float(np.nan_to_num(abs(axis.step), nan=1)) * scale for axis in (x, y))
+    turn = 0  # columns past 180 E, which move to the front of a grid that circles the Earth
+    if layout.is_geographic and abs(width * layout.shape[1] - 360) < width / 100:
+        turn = int((x.centres > 180).sum())
+        west -= turn * width
+    elif layout.is_geographic and west >= 180:
         west -= 360
-    pixel = (float(np.nan_to_num(abs(axis.step), nan=1)) * scale for axis in (x, y))
-    return _Raster(layout.crs, (west, north), (next(pixel), next(pixel)), layout.shape, stored.grid.north_up)
+
+    def arrange(values: np.ndarray) -> np.ndarray:
+        return np.roll(stored.grid.north_up(values), turn, axis=1)
+
+    return _Raster(layout.crs, (west, north), (width, height), layout.shape, arrange)
 
 
 def _resampled(layout: Layout) -> _Raster:

@@ -54,6 +54,13 @@ def test_gdal_reads_what_point_gives(tmp_path, kind):
         np.testing.assert_allclose(np.array(printed.split(), float), expected.ravel(), rtol=1e-7)
 
 
+def test_a_grid_round_the_earth_is_read_in_both_hemispheres(tmp_path):
+    fit = hydrogrid.fit(island().assign_coords(lat=np.linspace(-82.5, 82.5, 12), lon=24.0 * np.arange(15)))
+    export(fit, tmp_path / "a.tif")
+    places = [10, -40, 50, 5], [-50, 100, -170, -1]
+    np.testing.assert_array_equal(sampled(tmp_path / "a.tif", *places), levels_at(fit, *places))
+
+
 def test_bands_are_named_and_sea_is_no_data(files, cli, tmp_path):
     (tmp_path / "a.tif.aux.xml").write_text("<PAMDataset><SRS>EPSG:3857</SRS></PAMDataset>")
     cli("export", files.levels2, "-o", tmp_path / "a.tif", "--return-periods", "50,75")
