@@ -14,6 +14,8 @@ from ..console import log, progress, provenance
 if TYPE_CHECKING:
     from hydrogrid.io.workspace import Workspace
 
+_NOTHING_NEW = "Nothing is new, so %s is as it was."
+
 
 @click.command("maxima")
 @click.argument("inputs", metavar="FILES...", nargs=-1, required=True)
@@ -57,7 +59,10 @@ def command(
 
     from hydrogrid.io.listing import holds_grids, list_files
 
-    files = list_files(inputs, output)
+    files = list_files(inputs, output, may_be_empty=update and output.exists())
+    if not files:
+        log.info(_NOTHING_NEW, output)
+        return
     options.claim_output(output, map(Path, files))
     if holds_grids(files[0]) or holds_grids(files[-1]):
         _refuse("a grid", column=column)
@@ -79,7 +84,7 @@ def command(
             written = series_maxima(
                 files, output, settings, column=column, units=units, skip_bad=skip_bad, update=update
             )
-    log.info("Wrote %s." if written else "Nothing is new, so %s is as it was.", output)
+    log.info("Wrote %s." if written else _NOTHING_NEW, output)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import logging
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from hydrogrid.errors import InputError, naming
@@ -22,7 +23,11 @@ _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|dat|xlsx)(\.gz)?$", re.IGNORECASE)
 _UNFINISHED_NAME = re.compile(r"\.(part|partial|filepart|tmp|crdownload)$", re.IGNORECASE)
 
 
-def list_files(arguments: Iterable[str], output: Path | None = None) -> list[str]:
+class _NoFilesError(InputError):
+    """A folder, a pattern or a list that gives no file."""
+
+
+def list_files(arguments: Iterable[str], output: Path | None = None, may_be_empty: bool = False) -> list[str]:
     """Every file meant. An earlier run's `output` is passed over where a folder or a pattern would bring it in."""
     real = os.path.realpath(output) if output and _is_maxima(output) else ""
     names = (os.path.basename(real), output.name) if output else ()
@@ -30,13 +35,25 @@ def list_files(arguments: Iterable[str], output: Path | None = None) -> list[str
     def is_output(path: str) -> bool:
         return path.endswith(names) and os.path.realpath(path) == real
 
-    files: list[str] = []
+    @contextmanager
+    def perhaps_empty() -> Iterator[None]:
+        try:
+            yield
+        except _NoFilesError as error:
+            if not may_be_empty:
+                raise
+            log.warning("%s", error)
+
+    entries: list[str] = []
     for argument in arguments:
-        if argument.startswith("@") and not os.path.lexists(argument):
-            entries = _entries(argument[1:])
-        else:
-            entries = _entries(argument) if _is_list(argument) else [argument]
-        for entry in entries:
+        with perhaps_empty():
+            if argument.startswith("@") and not os.path.lexists(argument):
+                entries += _entries(argument[1:])
+            else:
+                entries += _entries(argument) if _is_list(argument) else [argument]
+    files: list[str] = []
+    for entry in entries:
+        with perhaps_empty():
             files += _expand(entry, is_output)
     return files
 
@@ -82,14 +99,14 @@ def _expand(entry: str, is_output: Callable[[str], bool]) -> list[str]:
     files = [file for path in matches for file in (_walk(path) if os.path.isdir(path) else [])]
     files = [path for path in matches if not os.path.isdir(path)] + _data_files(files, entry, is_output)
     if not files:
-        raise InputError(f"{entry}: the pattern matches no file. Check it.")
+        raise _NoFilesError(f"{entry}: the pattern matches no file. Check it.")
     return files
 
 
 def _in_folder(folder: str, is_output: Callable[[str], bool]) -> list[str]:
     files = _data_files(list(_walk(folder)), folder, is_output)
     if not files:
-        raise InputError(f"{folder}: the folder has no GRIB2, NetCDF, tar or CSV file. Check its name.")
+        raise _NoFilesError(f"{folder}: the folder has no GRIB2, NetCDF, tar or CSV file. Check its name.")
     return files
 
 
@@ -159,7 +176,7 @@ def _is_list(path: str) -> bool:
             return False
         return bool(_GRID_NAME.search(line)) or _located(line, path) is not None
 
-    return bool(lines) and all(map(is_name, lines))
+    return all(map(is_name, lines))
 
 
 def _entries(listing: str) -> list[str]:
@@ -169,6 +186,8 @@ def _entries(listing: str) -> list[str]:
             lines = _lines(_text(Path(listing).read_bytes()))
         except OSError as error:
             raise InputError(f"the list cannot be read ({error.strerror}). Check its name.") from None
-        if not lines or any("\0" in line for line in lines):
+        if any("\0" in line for line in lines):
             raise InputError("this is no list of files. Give one name on each line.")
+    if not lines:
+        raise _NoFilesError(f"{listing}: the file is empty. Give data, or a list with one name on each line.")
     return [_located(line, listing) or line for line in lines]

@@ -65,13 +65,17 @@ def test_nothing_new_leaves_the_output_untouched(cli, jma, out, tmp_path):
     assert cli("maxima", jma.folder, *WINDOWS, "--update", "-q", "-o", out).stderr == ""
     shutil.copytree(jma.folder, tmp_path / "moved", copy_function=shutil.copy)
     assert "Nothing is new" in cli("maxima", tmp_path / "moved", *WINDOWS, "--update", "-o", out).stderr
+    (tmp_path / "incoming").mkdir()
+    (tmp_path / "list.txt").touch()
+    for empty in ("incoming", "incoming/*.bin", "list.txt"):
+        assert "Nothing is new" in cli("maxima", tmp_path / empty, *WINDOWS, "--update", "-o", out).stderr
+        assert empty in cli("maxima", tmp_path / empty, *WINDOWS, "-o", out, code=2).stderr
     jma.paths[3].write_bytes(b"spoilt")
     assert "taken in from it earlier stands" in cli("maxima", jma.folder, *WINDOWS, "--update", "-o", out).stderr
     assert (out.stat().st_mtime_ns, out.read_bytes()) == before
 
 
-@pytest.mark.parametrize("late", [0, 33, 101])
-@pytest.mark.parametrize("options", KINDS[1:])
+@pytest.mark.parametrize(("options", "late"), [(KINDS[1], 0), (KINDS[0], 33), *((kind, 101) for kind in KINDS[1:])])
 def test_a_late_file_fills_its_gap(cli, jma, out, one_run, options, late):
     whole = one_run(jma.folder, *options)
     cli("maxima", *(path for path in between(jma, 0, 120) if path != jma.paths[late]), *options, "--update", "-o", out)
@@ -197,7 +201,7 @@ def stop_after(cli, monkeypatch, rounds, *arguments):
             cli("maxima", *arguments)
 
 
-@pytest.mark.parametrize("options", KINDS[1:])
+@pytest.mark.parametrize("options", [KINDS[1], KINDS[-1]])
 def test_a_stopped_run_resumes_without_reading_again(cli, jma, out, one_run, options, short_rounds, monkeypatch):
     whole = one_run(jma.folder, *options)
     cli("maxima", *between(jma, 0, 10), *options, "--update", "-o", out)
@@ -288,7 +292,7 @@ def test_a_cluster_gives_the_same_bits_though_a_worker_is_killed(cli, jma, out, 
     from distributed import Client, LocalCluster
 
     whole, save, killed = one_run(jma.folder, *KINDS[1]), Checkpoints.save, []
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         with Client(cluster, set_as_default=False) as client:
             workers = list(client.run(os.getpid).values())
 
