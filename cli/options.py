@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from hydrogrid.errors import naming
 from hydrogrid.io.atomic import check_output
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS
 
+from . import process
 from .config import load_config
 from .console import set_verbosity
 
@@ -88,13 +90,17 @@ scheduler = click.option("--scheduler", metavar="ADDRESS|FILE", help="Run on thi
 @contextmanager
 def open_engine(workers: int | None, scheduler: str | None = None, clustered: bool = True) -> Iterator["Engine"]:
     """This machine's threads, or the cluster that --scheduler or the config file's [cluster] table asks for."""
-    table = click.get_current_context().meta.get("hydrogrid.cluster") if clustered else None
+    meta = click.get_current_context().meta
+    table = meta.get("hydrogrid.cluster") if clustered else None
     if scheduler is None and table is None:
         from hydrogrid.engine import LocalEngine
 
         yield LocalEngine(workers)
         return
     from hydrogrid.cluster import cluster_engine
+    from hydrogrid.jobqueue import JobQueue
 
-    with cluster_engine(scheduler, table) as engine:
+    with naming(meta.get("hydrogrid.config")):
+        queue = None if table is None else JobQueue.from_table(table, needed=scheduler is None)
+    with cluster_engine(scheduler, queue, process.on_interrupt.append) as engine:
         yield engine

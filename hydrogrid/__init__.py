@@ -11,8 +11,27 @@ from hydrogrid.errors import InputError
 from hydrogrid.version import __version__
 
 _HOMES = {
-    "fit": "hydrogrid.grid.fit",
     "sample": "hydrogrid.grid.sample",
+    "open_maxima": "hydrogrid.io.grids",
+    "open_zones": "hydrogrid.io.zones",
+    "fit": "hydrogrid.grid.fit",
+    "rarity": "hydrogrid.grid.rarity",
+    "point": "hydrogrid.grid.point",
+    "summary": "hydrogrid.grid.summary",
+    "export": "hydrogrid.report.export",
+    "write_report": "hydrogrid.report.page",
+    "fit_site": "hydrogrid.site.frequency",
+    "exceedance_chance": "hydrogrid.site.frequency",
+    "fit_ranks": "hydrogrid.site.ranks",
+    "fit_region": "hydrogrid.site.regional",
+    "fit_idf": "hydrogrid.site.idf",
+    "fit_idf_to_maxima": "hydrogrid.site.gauge_idf",
+    "map_idf": "hydrogrid.grid.idf",
+    "fit_storms": "hydrogrid.site.storm",
+    "Freund": "hydrogrid.site.freund",
+    "hashino_hyetograph": "hydrogrid.site.hyetograph",
+    "alternating_block_hyetograph": "hydrogrid.site.hyetograph",
+    "write_swmm_rain": "hydrogrid.io.storm_files",
 }
 
 __all__ = ["InputError", "__version__"]

@@ -1,34 +1,189 @@
-"""Runs dask tasks on a dask.distributed cluster."""
+"""Runs dask tasks on a dask.distributed cluster. It is set up for unattended runs: every wait ends."""
 
+import json
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+import os
+import re
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from dask.delayed import Delayed
 
 from hydrogrid.engine import Sink
+from hydrogrid.errors import InputError, RunError, require_extra
+from hydrogrid.jobqueue import JobQueue
 
 log = logging.getLogger(__name__)
 
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 20  # for the first worker of a scheduler that is already running
+REPLACEMENT_SECONDS = 120  # after the last worker has died
+POLL_SECONDS = 1
+
 
 class ClusterEngine:
-    def __init__(self, client: Any) -> None:
-        self._client = client
-        self.workers = sum(client.nthreads().values())
+    """Tasks run on the workers. Their results come back one at a time, and only this process writes."""
+
+    def __init__(self, client: Any, wait: float) -> None:
+        self._client, self._wait = client, wait
+        self._checked: set[str] = set()
+        self._own_release = _release_reporter()()
+        self._check_release("the scheduler", client.run_on_scheduler(_release_reporter()))
+        self._last_worker_seen = time.monotonic()
+        while not (threads := self._look_at_workers(wait)):
+            time.sleep(0.1)
+        self.workers = threads
 
     def run(self, tasks: Sequence[Delayed], sink: Sink) -> None:
         from distributed import as_completed
 
-        numbers = {future: n for n, future in enumerate(self._client.compute(list(tasks), optimize_graph=False))}
-        for future in as_completed(list(numbers)):
-            sink(numbers.pop(future), future.result())
+        self._last_worker_seen = next_look = time.monotonic()
+        with _cluster_errors():
+            futures = self._client.compute(list(tasks), optimize_graph=False)
+            numbers = {future: number for number, future in enumerate(futures)}
+            finished = as_completed(futures, loop=self._client.loop)
+        del futures
+        patience = max(self._wait, REPLACEMENT_SECONDS)
+        while numbers:
+            if time.monotonic() >= next_look:
+                self._look_at_workers(patience)
+                next_look = time.monotonic() + POLL_SECONDS
+            if not finished.has_ready():
+                time.sleep(0.01)
+                continue
+            future = next(finished)
+            with _cluster_errors():
+                try:
+                    result = future.result(timeout=POLL_SECONDS)
+                except TimeoutError:  # lost with its worker, and being computed again
+                    if future.status == "error":
+                        raise
+                    finished.add(future)
+                    continue
+            sink(numbers.pop(future), result)
             future.release()
+        self._look_at_workers(patience)
+
+    def _look_at_workers(self, patience: float) -> int:
+        """Check the release of any new worker, and count the threads."""
+        with _cluster_errors():
+            if self._client.status != "running":
+                raise OSError("the connection closed")
+            threads = self._client.sync(self._client.nthreads, callback_timeout=6 * CONNECT_SECONDS)
+            new = sorted(threads.keys() - self._checked)
+            releases = self._client.run(_release_reporter(), workers=new, on_error="ignore") if new else {}
+        for address, release in releases.items():
+            self._check_release(f"the worker {address}", release)
+            self._checked.add(address)
+        if threads:
+            self._last_worker_seen = time.monotonic()
+        elif time.monotonic() - self._last_worker_seen > patience:
+            raise RunError(
+                f"the cluster has had no worker for {patience:g} s. Start one, or look at the batch jobs' logs. "
+                "`wait` under [cluster] allows longer."
+            )
+        return sum(threads.values())
+
+    def _check_release(self, who: str, release: str) -> None:
+        if release != self._own_release:
+            raise RunError(
+                f"{who} has {release}, but this is {self._own_release}. Install the same version everywhere."
+            )
+
+
+def _release_reporter() -> Callable[[], str]:
+    """A local function travels by value, so it also runs where hydrogrid is another version, or is absent."""
+
+    def release() -> str:
+        import zlib
+        from pathlib import Path
+
+        try:
+            import hydrogrid
+        except ImportError:
+            return "no hydrogrid"
+        # Installs from two commits can share a version number.
+        code = b"".join(file.read_bytes() for file in sorted(Path(hydrogrid.__file__).parent.rglob("*.py")))
+        return f"hydrogrid version {hydrogrid.__version__} (code {zlib.crc32(code):08x})"
+
+    return release
 
 
 @contextmanager
-def cluster_engine(scheduler: str | None, table: Mapping[str, Any] | None) -> Iterator[ClusterEngine]:
+def _cluster_errors() -> Iterator[None]:
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except KilledWorker:
+        raise RunError("one task killed several workers in turn. Give the workers more memory.") from None
+    except (OSError, CancelledError) as error:
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise RunError(f"the cluster failed ({cause}). Check that its scheduler still runs.") from None
+
+
+def scheduler_address(scheduler: str) -> str:
+    """An address as it is, or the one in a scheduler file, which a starting scheduler may not have written yet."""
+    if not os.path.exists(scheduler) and re.fullmatch(r"(\w+://[^/]+|[^/]+:\d+)/?", scheduler):
+        return scheduler.rstrip("/")
+    deadline = time.monotonic() + CONNECT_SECONDS
+    while True:
+        try:
+            return str(json.loads(Path(scheduler).read_bytes())["address"])
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            if time.monotonic() > deadline:
+                cause = "no such scheduler file" if isinstance(error, OSError) else "this is not a dask scheduler file"
+                raise InputError(
+                    f"{scheduler}: {cause}. Give the file of `dask scheduler --scheduler-file`, or tcp://HOST:PORT."
+                ) from None
+            time.sleep(0.2)
+
+
+@contextmanager
+def cluster_engine(
+    scheduler: str | None, queue: JobQueue | None, at_signal: Callable[[Callable[[], object]], None]
+) -> Iterator[ClusterEngine]:
+    """Connect to `scheduler`, or else start workers through the batch queue, and give them back afterwards.
+
+    `at_signal` receives what must be called if the process is ended first.
+    """
+    require_extra("cluster", "distributed")
     from distributed import Client
 
+    if not log.isEnabledFor(logging.DEBUG):
+        for name in ("distributed", "distributed.client", "dask_jobqueue", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        warnings.filterwarnings("ignore", module="distributed|dask_jobqueue")
     with ExitStack() as stack:
-        yield ClusterEngine(stack.enter_context(Client(scheduler, set_as_default=False)))
+        if scheduler is not None:
+            address = scheduler_address(scheduler)
+        else:
+            assert queue is not None
+            cluster = queue.start()
+            address, give_back = cluster.scheduler_address, partial(cluster.close, timeout=CONNECT_SECONDS)
+            stack.callback(_quietly, give_back)
+            at_signal(give_back)
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except ValueError as error:
+            raise InputError(f"--scheduler {scheduler} is not an address ({error}). Write tcp://HOST:PORT.") from None
+        except OSError:
+            raise RunError(
+                f"the scheduler at {address} cannot be reached in {CONNECT_SECONDS} s. Check that it runs there."
+            ) from None
+        stack.callback(_quietly, lambda: client.close(timeout=2))
+        wait = queue.wait if queue and queue.wait else WORKER_SECONDS if scheduler else 3600
+        yield ClusterEngine(client, wait)
+
+
+def _quietly(close: Callable[[], object]) -> None:
+    """A failure to close must neither hide the real error nor fail a finished run."""
+    with suppress(Exception):
+        close()

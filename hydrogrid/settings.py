@@ -7,12 +7,13 @@ from numbers import Integral
 from typing import Any
 
 from hydrogrid.errors import InputError, suggestion
-from hydrogrid.limits import MAX_SIMULATIONS
+from hydrogrid.limits import MAX_SIMULATIONS, MAX_YEARS
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS, parse_numbers, parse_return_periods
 from hydrogrid.stats.distributions.names import NAMES, REGIONAL
 
 METHODS = ("local", "pooled", "site")
 LARGEST_SIDE = 15
+FEWEST_ALLOWED_YEARS = 5
 
 # A setting that a method would ignore is refused there, and left out of its output's attributes.
 _ONLY_FOR = {
@@ -63,7 +64,7 @@ class FitSettings:
 
         _whole_number("--simulations", self.simulations, 10, MAX_SIMULATIONS)
         _whole_number("--seed", self.seed, 0, 2**63 - 1)
-        _whole_number("--min-years", self.min_years, 5, 10_000)
+        _whole_number("--min-years", self.min_years, FEWEST_ALLOWED_YEARS, MAX_YEARS)
         _whole_number("--ranks", self.ranks, 1, 100)
         if not 0 <= self.min_depth < math.inf:
             raise InputError(f"--min-depth must be 0 or more, not {self.min_depth}.")

@@ -22,7 +22,8 @@ def lmoment_ratios(samples):
     n = ordered.shape[-1]
     b = [np.mean(ordered * special.comb(np.arange(n), r) / special.comb(n - 1, r), axis=-1) for r in range(5)]
     l1, l2, *higher = (
-        sum((-1) ** (r - k) * special.comb(r, k) * special.comb(r + k, k) * b[k] for k in range(r + 1)) for r in range(5)
+        sum((-1) ** (r - k) * special.comb(r, k) * special.comb(r + k, k) * b[k] for k in range(r + 1))
+        for r in range(5)
     )
     return np.stack([l1, l2 / l1, *(moment / l2 for moment in higher)], axis=-1)
 

@@ -70,10 +70,10 @@ def command(
         from hydrogrid.io.zones import read_zones
 
         regions = read_zones(zones, maxima.grid, zone_field)
+    with naming(inputs[0]):
+        plan = plan_fit(maxima, settings, chunks, regions)
     tally = Tally(maxima)
     with options.open_engine(workers, scheduler) as engine:
-        with naming(inputs[0]), progress("Preparing", None):
-            plan = plan_fit(maxima, settings, engine, chunks, regions)
         log.debug("Fitting %d tiles on %d workers.", len(plan.tiles), engine.workers)
         with writing_netcdf(output) as writer, progress("Fitting", len(plan.tiles)) as advance:
 

@@ -19,10 +19,10 @@ def command(source: Path, output: Path, title: str | None, places: Path | None, 
     options.claim_output(output, [source, places, *summary_options.input_paths(given)])
     from hydrogrid.io.levels import read_levels
     from hydrogrid.io.places import read_places
-    from hydrogrid.report.page import report
+    from hydrogrid.report.page import write_report
 
     levels, listed = read_levels(source), read_places(places) if places else None
     inputs = summary_options.read_inputs(given)
     with progress("Drawing", None):
-        report(levels, output, title=title, places=listed, **inputs)
+        write_report(levels, output, title=title, places=listed, **inputs)
     log.info("Wrote %s.", output)

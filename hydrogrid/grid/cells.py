@@ -122,8 +122,8 @@ def tiled_fit(
     if any("rank" in entry.dims for entry in fields.values()):
         coordinates["rank"] = range(1, settings.ranks + 1)
     attributes = {**settings.attributes(), "years": format_years(maxima.years)}
-    if (quantity := getattr(maxima, "quantity", "rainfall")) != "rainfall":
-        attributes["quantity"] = quantity
+    if maxima.quantity != "rainfall":
+        attributes["quantity"] = maxima.quantity
     template = build_template("Rainfall return levels", maxima.grid, fields, coordinates, maxima.units, attributes)
 
     dtypes = {name: entry.dtype for name, entry in fields.items()} | {MARGIN: "float32"}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.delayed import Delayed, delayed
@@ -22,11 +22,18 @@ REPORTED_STEPS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64])
 LEAST_SPREAD = 1e-4  # simulated cells that differ by less are copies of each other, and H means nothing
 
 
+class Dependence(NamedTuple):
+    """What one duration's whole grid tells."""
+
+    copula: Copula
+    l_kurtosis: float
+
+
 @dataclass(frozen=True)
 class Extras:
     """What --dependence adds to a call of `tiled_fit`: nothing, by default."""
 
-    copulas: Delayed = field(default_factory=lambda: delayed(tuple)())
+    dependences: Delayed = field(default_factory=lambda: delayed(tuple)())
     fields: dict[str, Field] = field(default_factory=dict)
     summaries: dict[str, Delayed] = field(default_factory=dict)
     coordinates: dict[str, Any] = field(default_factory=dict)
@@ -38,14 +45,16 @@ def dependence_extras(surveys: Sequence[Delayed], spacing: Spacing, settings: Fi
     distances = REPORTED_STEPS * float(f"{spacing.side:.3g}")
     estimates = [delayed(partial(_estimate, settings, distances), nout=2)(survey) for survey in surveys]
     return Extras(
-        delayed(tuple)([copula for copula, _ in estimates]),
+        delayed(tuple)([dependence for dependence, _ in estimates]),
         {name: FIT_FIELDS[name] for name in ("heterogeneity_adjusted", "z_adjusted", "correlation")},
         {"correlation": delayed(np.stack)([by_distance for _, by_distance in estimates])},
         {"distance": distances},
     )
 
 
-def _estimate(settings: FitSettings, distances: np.ndarray, survey: Survey | None) -> tuple[Copula | None, np.ndarray]:
+def _estimate(
+    settings: FitSettings, distances: np.ndarray, survey: Survey | None
+) -> tuple[Dependence | None, np.ndarray]:
     """Each step between two cells has its own correlation, so oblong cells and storms need no model."""
     if survey is None:
         return None, np.full(len(distances), np.nan)
@@ -57,20 +66,26 @@ def _estimate(settings: FitSettings, distances: np.ndarray, survey: Survey | Non
 
     matrix = np.nan_to_num([[found[step] for step in row] for row in between])  # a pair that never occurs is never used
     np.fill_diagonal(matrix, 1)
-    copula = draw_copula(matrix, survey.folds.any(axis=0), settings.simulations, settings.seed)
+    copula = draw_copula(matrix, survey.has_year, settings.simulations, settings.seed)
     sides = survey.height, np.median(survey.widths[survey.rows])
     by_axis = [
         np.interp(distances / side, [0, *reach], [1, *(found[step] for step in axis)], right=np.nan)
         for side, axis in zip(sides, axes, strict=True)
     ]
-    return copula, np.ma.masked_invalid(by_axis).mean(axis=0).filled(np.nan)
+    years, moments = survey.lmoments()
+    dependence = Dependence(copula, float(np.average(moments[3] / moments[1], weights=years)))
+    return dependence, np.ma.masked_invalid(by_axis).mean(axis=0).filled(np.nan)
 
 
-def adjusted_tests(patch: Patch, neighbours: np.ndarray, averages: Averages, copula: Copula) -> CellValues:
+def adjusted_tests(patch: Patch, neighbours: np.ndarray, averages: Averages, dependence: Dependence) -> CellValues:
     members = neighbours.copy()
     members[neighbours >= 0] = np.where(averages.kept, neighbours[neighbours >= 0], -1)
     observed = counted_years(patch.values.T, patch.settings.min_depth)
-    mean, deviation, *kurtosis = simulate_correlated(copula, averages.ratios, members, observed)
+    _, _, *kurtosis = simulate_correlated(dependence.copula, averages.ratios, members, observed)
+    # A correlated region's t4 is as noisy as one cell's. With it in the kappa, H would pass 2 in one cell of ten.
+    steadier = averages.ratios.copy()
+    steadier[:, 2] = dependence.l_kurtosis
+    mean, deviation, _, _ = simulate_correlated(dependence.copula, steadier, members, observed)
     deviation = np.where(mean > LEAST_SPREAD, deviation, np.nan)
     return {
         "heterogeneity_adjusted": ((averages.spread[:, :1] - mean) / deviation)[:, 0],

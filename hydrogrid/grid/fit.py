@@ -5,13 +5,13 @@ from typing import Any
 
 import xarray as xr
 
-from hydrogrid.engine import Engine, LocalEngine
+from hydrogrid.engine import LocalEngine
 from hydrogrid.errors import InputError
 from hydrogrid.grid.form import Maxima, as_maxima
 from hydrogrid.grid.tally import Tally
 from hydrogrid.grid.tiles import TiledDataset, cut_tiles
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS, format_years
-from hydrogrid.settings import FitSettings
+from hydrogrid.settings import FEWEST_ALLOWED_YEARS, FitSettings
 
 
 def fit(
@@ -47,7 +47,8 @@ def fit(
     ----------
     maxima
         Annual maxima on a grid, with a ``year`` or ``time`` dimension and perhaps ``duration`` [min]. A Dataset brings
-        its grid mapping along. If the values are dask arrays, so is the result.
+        its grid mapping along. If the values are dask arrays, so is the result, and the values are
+        not screened for part-years and fill values: load them first to get those warnings.
     method
         'local', 'pooled' or 'site'.
     neighbourhood
@@ -89,22 +90,19 @@ def fit(
     given: dict[str, Any] = dict(locals())
     settings = FitSettings(**{name: given[name] for name in FitSettings.__dataclass_fields__})
     checked = as_maxima(maxima, variable, years, units, duration)
-    engine = LocalEngine(workers)
-    plan = plan_fit(checked, settings, engine, chunks, zones)
+    plan = plan_fit(checked, settings, chunks, zones)
     if checked.ranked.chunks:
         return plan.lazy()
     tally = Tally(checked)
-    dataset = plan.computed(engine, tally.add)
+    dataset = plan.computed(LocalEngine(workers), tally.add)
     dataset.attrs.update(tally.warn() | tally.attributes())
     return dataset
 
 
-def plan_fit(
-    maxima: Maxima, settings: FitSettings, engine: Engine, chunks: int | None = None, zones: Any = None
-) -> TiledDataset:
-    """The tasks of a fit. A method that must see the whole grid first does that now, on `engine`."""
+def plan_fit(maxima: Maxima, settings: FitSettings, chunks: int | None = None, zones: Any = None) -> TiledDataset:
+    """The tasks of a fit. Nothing is read or computed yet."""
     if len(maxima.years) < settings.min_years:
-        remedy = "Give more years" + (", or lower --min-years" if len(maxima.years) >= 5 else "")
+        remedy = "Give more years" + (", or lower --min-years" if len(maxima.years) >= FEWEST_ALLOWED_YEARS else "")
         raise InputError(
             f"too few years: {len(maxima.years)} ({format_years(maxima.years)}), "
             f"where a cell needs {settings.min_years}. {remedy}."
@@ -114,7 +112,7 @@ def plan_fit(
     if zones is not None:
         from hydrogrid.grid.zones import fit_zones
 
-        return fit_zones(maxima, settings, tiles, engine, zones)
+        return fit_zones(maxima, settings, tiles, zones)
     if settings.method == "site":
         from hydrogrid.grid.sites import fit_sites
 

@@ -5,10 +5,11 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
 from scipy.special import stdtrit
 
 from hydrogrid.grid.cells import MARGIN, CellTable
+from hydrogrid.grid.surveys import unless_empty
 from hydrogrid.settings import FitSettings
 from hydrogrid.stats.smoothing import kernel_sums
 from hydrogrid.stats.survey import Survey
@@ -22,6 +23,9 @@ class Refit(Protocol):
 
     def levels(self, kept_years: np.ndarray, periods: Sequence[float]) -> np.ndarray:
         """The return levels (period, cell) from these years alone; NaN where there is no fit."""
+
+
+SetUp = Callable[[Survey, np.ndarray], Refit]
 
 
 def jackknife_variance(survey: Survey, refit: Refit, periods: Sequence[float]) -> np.ndarray:
@@ -58,21 +62,19 @@ def spread_out(survey: Survey, cells: np.ndarray, values: np.ndarray) -> np.ndar
 
 
 def borrowed_margins(
-    surveys: Sequence[Delayed], set_up: Callable[[Survey, np.ndarray], Refit], settings: FitSettings
+    surveys: Sequence[Delayed], set_ups: Sequence[SetUp | Delayed], settings: FitSettings
 ) -> list[Delayed]:
-    """Margins for a method whose levels rest on few cells, for `tiled_fit`.
+    """Each duration's margins for `tiled_fit`, for a method whose levels rest on few cells; none without --interval.
 
     A cell's own jackknife is narrowest just where its record lacks a large storm and its level is too low: its 90%
     interval holds the 100-year level in about three cells of four. So the relative error is that of the area around.
     """
-    return [delayed(partial(_borrowed_margin, set_up, settings))(survey) for survey in surveys]
+    pairs = zip(surveys, set_ups, strict=True) if settings.interval else ()
+    return [unless_empty(partial(_borrowed_margin, settings), survey, set_up) for survey, set_up in pairs]
 
 
-def _borrowed_margin(
-    set_up: Callable[[Survey, np.ndarray], Refit], settings: FitSettings, survey: Survey | None
-) -> CellTable | None:
-    if survey is None or settings.interval is None:
-        return None
+def _borrowed_margin(settings: FitSettings, survey: Survey, set_up: SetUp) -> CellTable:
+    assert settings.interval is not None
     cells = survey.thinned(REFITTED_CELLS)
     root_years = np.sqrt(np.isfinite(survey.values).sum(axis=1))
     errors = np.sqrt(jackknife_variance(survey, set_up(survey, cells), settings.return_periods))

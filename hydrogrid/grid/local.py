@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.grid.cells import CellValues, Patch, curve_values, tiled_fit
-from hydrogrid.grid.dependence import Extras, adjusted_tests, dependence_extras
+from hydrogrid.grid.dependence import Dependence, adjusted_tests, dependence_extras
 from hydrogrid.grid.form import Maxima
 from hydrogrid.grid.intervals import borrowed_margins
 from hydrogrid.grid.metadata import FIT_FIELDS, Field
@@ -16,7 +16,6 @@ from hydrogrid.grid.spacing import cell_spacing, even_spacing
 from hydrogrid.grid.surveys import survey_tasks
 from hydrogrid.grid.tiles import Tile, TiledDataset
 from hydrogrid.settings import FitSettings
-from hydrogrid.stats.copula import Copula
 from hydrogrid.stats.distributions.names import NAMES
 from hydrogrid.stats.growth import fit_curves
 from hydrogrid.stats.regions import Averages, Regions, average_regions, count_discordant, regions_of, run_tests
@@ -37,21 +36,18 @@ class Neighbourhoods(NamedTuple):
 
 
 def fit_local(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile]) -> TiledDataset:
-    extras = Extras()
-    if settings.dependence or settings.interval:
-        spacing = cell_spacing(maxima.grid, settings.cell_size) if settings.dependence else even_spacing(maxima.grid)
-        surveys = survey_tasks(maxima, settings, tiles, spacing)
-        extras = dependence_extras(surveys, spacing, settings)
-    margins = borrowed_margins(surveys, partial(NeighbourhoodRefit, settings), settings) if settings.interval else ()
+    spacing = cell_spacing(maxima.grid, settings.cell_size) if settings.dependence else even_spacing(maxima.grid)
+    surveys = survey_tasks(maxima, settings, tiles, spacing) if settings.dependence or settings.interval else []
+    extras = dependence_extras(surveys, spacing, settings)
     return tiled_fit(
         _fit_patch,
         maxima,
         settings,
         tiles,
-        extras.copulas,
+        extras.dependences,
         halo=settings.halo,
         fields=regional_fields(settings) | extras.fields,
-        margins=margins,
+        margins=borrowed_margins(surveys, [partial(NeighbourhoodRefit, settings)] * len(surveys), settings),
         summaries=extras.summaries,
         coordinates=extras.coordinates,
     )
@@ -88,18 +84,18 @@ def chosen_curves(z: np.ndarray, ratios: np.ndarray, distribution: str) -> tuple
     return fit_curves(codes, ratios)
 
 
-def neighbourhood_values(patch: Patch, found: Neighbourhoods, copulas: Sequence[Copula]) -> CellValues:
-    """The tests of each cell's neighbourhood. With --dependence there is a copula for each duration."""
+def neighbourhood_values(patch: Patch, found: Neighbourhoods, dependences: Sequence[Dependence]) -> CellValues:
+    """The tests of each cell's neighbourhood. With --dependence, `dependences` has one for each duration."""
     settings = patch.settings
     values = regional_values(found.regions, found.averages, settings, Simulation(settings.simulations, settings.seed))
     own_slot = found.regions.starts[:-1] + (found.neighbours[:, : settings.offsets.index((0, 0))] >= 0).sum(axis=1)
-    if copulas:
-        values |= adjusted_tests(patch, found.neighbours, found.averages, copulas[patch.duration])
+    if dependences:
+        values |= adjusted_tests(patch, found.neighbours, found.averages, dependences[patch.duration])
     return values | {"discordancy": found.averages.discordancy[own_slot]}
 
 
-def _fit_patch(patch: Patch, copulas: Sequence[Copula]) -> CellValues:
+def _fit_patch(patch: Patch, dependences: Sequence[Dependence]) -> CellValues:
     found = find_neighbourhoods(patch)
-    values = neighbourhood_values(patch, found, copulas)
+    values = neighbourhood_values(patch, found, dependences)
     codes, curves = chosen_curves(values["z"], found.averages.ratios, patch.settings.distribution)
     return values | curve_values(codes, curves, patch.records.moments[patch.cells, 0], patch.settings)

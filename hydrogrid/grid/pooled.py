@@ -1,26 +1,24 @@
 """`fit --method pooled`: the mean, L-CV and L-skewness, each pooled over a window that the data choose."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from dask.delayed import Delayed, delayed
 
 from hydrogrid.grid.cells import CellTable, CellValues, Patch, curve_values, tiled_fit
 from hydrogrid.grid.consistency import reconcile_durations
-from hydrogrid.grid.dependence import dependence_extras
+from hydrogrid.grid.dependence import Dependence, dependence_extras
 from hydrogrid.grid.form import Maxima
 from hydrogrid.grid.local import RATIOS, find_neighbourhoods, neighbourhood_values, regional_fields
 from hydrogrid.grid.metadata import FIT_FIELDS
 from hydrogrid.grid.pooled_intervals import PooledRefit, pooled_margin
 from hydrogrid.grid.refit import NeighbourhoodRefit
 from hydrogrid.grid.spacing import cell_spacing
-from hydrogrid.grid.surveys import survey_tasks
+from hydrogrid.grid.surveys import survey_tasks, unless_empty
 from hydrogrid.grid.tiles import Tile, TiledDataset
 from hydrogrid.settings import FitSettings
-from hydrogrid.stats.copula import Copula
 from hydrogrid.stats.distributions.names import GEV, NAMES
 from hydrogrid.stats.growth import fit_curves
 from hydrogrid.stats.pooling import Pool, Windows
@@ -34,7 +32,7 @@ def fit_pooled(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile]) -> 
     spacing = cell_spacing(maxima.grid, settings.cell_size)
     surveys = survey_tasks(maxima, settings, tiles, spacing)
     refits = [_refit_task(survey, settings, min(len(maxima.years), MOST_FOLDS)) for survey in surveys]
-    figures = delayed(_stack)(*(_unless_empty(partial(_figures, settings), refit) for refit in refits))
+    figures = delayed(_stack)(*(unless_empty(partial(_figures, settings), refit) for refit in refits))
     extras = dependence_extras(surveys, spacing, settings)
     several = len(maxima.durations) > 1
     names = (*SUMMARIES, "artefact", *(["curve_adjusted"] if several else []))
@@ -44,12 +42,12 @@ def fit_pooled(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile]) -> 
         maxima,
         settings,
         tiles,
-        delayed(tuple)([_unless_empty(_pooled_table, refit) for refit in refits]),
-        extras.copulas,
+        delayed(tuple)([unless_empty(_pooled_table, refit) for refit in refits]),
+        extras.dependences,
         halo=settings.halo,
         fields=regional_fields(settings) | {name: FIT_FIELDS[name] for name in names} | extras.fields,
         reconcile=partial(reconcile_durations, maxima.durations) if several else None,
-        margins=[_unless_empty(margin, refit) for refit in refits] if settings.interval else (),
+        margins=[unless_empty(margin, refit) for refit in refits] if settings.interval else (),
         summaries={name: figures[row] for row, name in enumerate(SUMMARIES)} | extras.summaries,
         coordinates=extras.coordinates,
     )
@@ -61,19 +59,10 @@ def _code(settings: FitSettings) -> int:
     return GEV if settings.distribution == "auto" else NAMES.index(settings.distribution)
 
 
-def _unless_empty(function: Callable[..., Any], first: Delayed, *others: Any) -> Delayed:
-    """A task that gives None for a duration without a valid cell."""
-    return delayed(partial(_call_unless_none, function))(first, *others)
-
-
-def _call_unless_none(function: Callable[..., Any], first: Any, *others: Any) -> Any:
-    return None if first is None else function(first, *others)
-
-
 def _refit_task(survey: Delayed, settings: FitSettings, folds: int) -> Delayed:
-    trial = _unless_empty(Trial.of, survey)
-    losses = [] if settings.windows else [_unless_empty(_losses, trial, fold, _code(settings)) for fold in range(folds)]
-    return _unless_empty(partial(_set_up, settings), trial, *losses)
+    trial = unless_empty(Trial.of, survey)
+    losses = [] if settings.windows else [unless_empty(_losses, trial, fold, _code(settings)) for fold in range(folds)]
+    return unless_empty(partial(_set_up, settings), trial, *losses)
 
 
 def _losses(trial: Trial, fold: int, code: int) -> np.ndarray | None:
@@ -110,11 +99,11 @@ def _pooled_table(refit: PooledRefit) -> CellTable:
     return CellTable(survey.keys, {"index": index, "ratios": ratios.T, "artefact": artefact})
 
 
-def _fit_patch(patch: Patch, tables: Sequence[CellTable], copulas: Sequence[Copula]) -> CellValues:
+def _fit_patch(patch: Patch, tables: Sequence[CellTable], dependences: Sequence[Dependence]) -> CellValues:
     pooled = patch.look_up(tables[patch.duration])
     codes, curves = fit_curves(np.full(len(patch.cells), _code(patch.settings)), pooled["ratios"].T)
     return {
-        **neighbourhood_values(patch, find_neighbourhoods(patch), copulas),
+        **neighbourhood_values(patch, find_neighbourhoods(patch), dependences),
         **dict(zip(RATIOS, pooled["ratios"], strict=False)),
         **curve_values(codes, curves, pooled["index"], patch.settings),
         "artefact": pooled["artefact"],

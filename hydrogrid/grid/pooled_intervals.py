@@ -57,7 +57,7 @@ def _squared_bias(refit: PooledRefit, settings: FitSettings) -> np.ndarray:
         parts = np.stack([l1 - mean, l2 - pooled[:, 0] * l1, (l3 - pooled[:, 1] * l2) / ratios[:, 0]]) / index
         return np.where(counted, parts, np.nan)
 
-    rng, years = np.random.default_rng(settings.seed), np.flatnonzero(survey.folds.any(axis=0))
+    rng, years = np.random.default_rng(settings.seed), np.flatnonzero(survey.has_year)
     halves = [np.isin(np.arange(survey.values.shape[1]), rng.permutation(years)[::2]) for _ in range(SPLITS)]
     products = np.ma.masked_invalid([departures(half) * departures(~half) for half in halves]).mean(axis=0)
 

@@ -1,7 +1,8 @@
 """`fit --method site`: every cell alone, with the same estimators as a gauge."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,19 @@ import numpy as np
 from hydrogrid.errors import InputError
 from hydrogrid.grid.cells import CellValues, Patch, curve_values, tiled_fit
 from hydrogrid.grid.form import Maxima
+from hydrogrid.grid.intervals import borrowed_margins
 from hydrogrid.grid.metadata import FIT_FIELDS
+from hydrogrid.grid.spacing import even_spacing
+from hydrogrid.grid.surveys import survey_tasks
 from hydrogrid.grid.tiles import Tile, TiledDataset
-from hydrogrid.settings import FitSettings
+from hydrogrid.settings import FEWEST_ALLOWED_YEARS, FitSettings
 from hydrogrid.stats.distributions.names import NONE
 from hydrogrid.stats.estimators import fit_records
+from hydrogrid.stats.growth import growth_factors
 from hydrogrid.stats.lmoments import describe_records
 from hydrogrid.stats.methods import choose_method
 from hydrogrid.stats.status import OK
+from hydrogrid.stats.survey import Survey
 
 
 class SiteCurves(NamedTuple):
@@ -36,7 +42,9 @@ def fit_sites(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile]) -> T
     method = choose_method(settings.distribution, settings.estimator, settings.ranks)
     settings = replace(settings, distribution=method.distribution, estimator=method.estimator)
     fields = {"parameters": replace(FIT_FIELDS["parameters"], dims=("rank", "parameter"))} if settings.ranks > 1 else {}
-    return tiled_fit(_fit_patch, maxima, settings, tiles, fields=fields)
+    surveys = survey_tasks(maxima, settings, tiles, even_spacing(maxima.grid)) if settings.interval else []
+    margins = borrowed_margins(surveys, [partial(_SiteRefit, settings)] * len(surveys), settings)
+    return tiled_fit(_fit_patch, maxima, settings, tiles, fields=fields, margins=margins)
 
 
 def site_curves(ranked: np.ndarray, settings: FitSettings) -> SiteCurves:
@@ -51,6 +59,18 @@ def site_curves(ranked: np.ndarray, settings: FitSettings) -> SiteCurves:
     curves[..., status != OK] = np.nan
     codes = np.where(status == OK, fits[0].codes, NONE).astype(np.int8)
     return SiteCurves(codes, curves if len(ranked) > 1 else curves[0], index, status)
+
+
+@dataclass(frozen=True, eq=False)
+class _SiteRefit:
+    settings: FitSettings
+    survey: Survey
+    cells: np.ndarray
+
+    def levels(self, kept_years: np.ndarray, periods: Sequence[float]) -> np.ndarray:
+        ranked = np.moveaxis(self.survey.ranked[self.cells][..., kept_years], 0, -1)
+        codes, curves, index, _ = site_curves(ranked, replace(self.settings, min_years=FEWEST_ALLOWED_YEARS))
+        return index * growth_factors(codes, curves, periods)
 
 
 def _fit_patch(patch: Patch) -> CellValues:

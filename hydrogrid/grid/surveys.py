@@ -1,7 +1,8 @@
 """Gathers each duration's valid cells from the tiles, on a worker, for the steps that need the whole grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from dask.delayed import Delayed, delayed
@@ -18,6 +19,15 @@ def survey_tasks(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile], s
     ranked = maxima.ranked.isel(rank=slice(settings.ranks))
     pieces = map_tiles(partial(_valid_cells, settings), ranked, maxima.grid, tiles, 0)
     return [delayed(partial(_join, duration, spacing))(*pieces) for duration in range(ranked.sizes["duration"])]
+
+
+def unless_empty(function: Callable[..., Any], first: Delayed, *others: Any) -> Delayed:
+    """A task that gives None for a duration without a valid cell."""
+    return delayed(partial(_call_unless_none, function))(first, *others)
+
+
+def _call_unless_none(function: Callable[..., Any], first: Any, *others: Any) -> Any:
+    return None if first is None else function(first, *others)
 
 
 def _valid_cells(settings: FitSettings, window: np.ndarray, tile: Tile) -> TileResult:

@@ -184,7 +184,7 @@ def _table_field(path: Path, column: str | None) -> GridField:
         texts, which = np.unique(table.text(name), return_inverse=True)
         labels = dict(enumerate((text for text in texts if not is_missing(text)), start=1))
         codes = {text: code for code, text in labels.items()}
-        values = np.array([codes.get(text, np.nan) for text in texts])[which]
+        values = np.array([codes.get(text, np.nan) for text in texts], float)[which]
     else:
         values = table.numbers(name)
     spread = xr.Variable(places.grid.dims, places.spread(values[None])[0])

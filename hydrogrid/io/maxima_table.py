@@ -10,7 +10,7 @@ import numpy as np
 from hydrogrid.errors import InputError, naming
 from hydrogrid.grid.screening import FILL_VALUES, world_record
 from hydrogrid.grid.units import conversion
-from hydrogrid.io.mesh_table import _COUNTER, _YEAR_NAMES, _titled_units, _years
+from hydrogrid.io.mesh_table import COUNTER, YEAR_NAMES, read_years, titled_units
 from hydrogrid.io.table_layout import plain
 from hydrogrid.io.tables import Table, bare_name, quoted
 from hydrogrid.limits import MAX_YEARS, check_limit
@@ -36,7 +36,7 @@ class MaximaTable:
         self._days = table.pick(days_column) if days_column else None
         self._rank = table.find("rank")
         self._year = year_column(table)
-        self.years = _years(table, self._year) if self._year else np.arange(1, len(table) + 1)
+        self.years = read_years(table, self._year) if self._year else np.arange(1, len(table) + 1)
         self.wanted = np.ones(len(table), bool) if years is None else np.isin(self.years, list(parse_years(years)))
         if years is not None and not self._year:
             raise InputError(f"{table.path}: --years needs a column 'year', and there is none. Add one.")
@@ -48,7 +48,7 @@ class MaximaTable:
         """The columns that could hold rain."""
         keys = self.site_column, self._days, self._rank, self._year
         named = [name for name in self.table.columns if name not in keys and not _NOT_RAIN.fullmatch(plain(name))]
-        return [name for name in named if self.table.kind(name) == "number" and not _COUNTER.fullmatch(bare_name(name))]
+        return [name for name in named if self.table.kind(name) == "number" and not COUNTER.fullmatch(bare_name(name))]
 
     def only_column(self, column: str | None) -> str:
         if column is not None:
@@ -79,7 +79,7 @@ class MaximaTable:
             )
         is_full = table.numbers(self._days) >= min_days if self._days else np.ones(len(table), bool)
         groups = self._groups(self.wanted & (rank_of <= max(ranks, 1)), rank_of)
-        if not units and not _titled_units(table) and (bare := [name for name in columns if not table.units(name)]):
+        if not units and not titled_units(table) and (bare := [name for name in columns if not table.units(name)]):
             log.info(
                 "%s: no units are stated for %s, so mm is assumed. --units gives others.", table.path, quoted(bare, 4)
             )
@@ -123,7 +123,7 @@ class MaximaTable:
 
 def year_column(table: Table) -> str | None:
     """The column of years, or else of dates. Under any name, a first column of rising years counts too."""
-    named = table.find(*_YEAR_NAMES) or next((name for name in table.columns if table.kind(name) == "time"), None)
+    named = table.find(*YEAR_NAMES) or next((name for name in table.columns if table.kind(name) == "time"), None)
     first = table.columns[0]
     if named or len(table.columns) < 2:
         return named
@@ -143,7 +143,7 @@ def column_depths(table: Table, column: str, units: str | None, minutes: int | N
     """A column in mm, or in mm h-1 for a rate of unknown duration. Codes for missing values become NaN."""
     values = table.numbers(column)
     with naming(table.path):
-        factor, new_units = conversion(units or table.units(column) or _titled_units(table), minutes)
+        factor, new_units = conversion(units or table.units(column) or titled_units(table), minutes)
     usual = np.median(values[values > 0]) if (values > 0).any() else 0
     is_high = values * factor > world_record(minutes) if minutes else values > max(998, 4 * usual)
     is_code = (values < 0) | np.isinf(values) | (is_high & np.isin(values, FILL_VALUES))

@@ -18,19 +18,19 @@ from hydrogrid.notation import MINUTES_IN, parse_duration
 log = logging.getLogger(__name__)
 
 NAME = "annual_maximum"
-_YEAR_NAMES = ("year", "年", "年度", "西暦", "西暦年", "yr", "yyyy", "years", "water year", "jahr", "観測年", "対象年")
+YEAR_NAMES = ("year", "年", "年度", "西暦", "西暦年", "yr", "yyyy", "years", "water year", "jahr", "観測年", "対象年")
 _DURATION_NAMES = ("duration", "duration min", "継続時間", "降雨継続時間")
 _YEAR = re.compile(rf"(?<!\d)(?:1[89]|2[012])\d\d(?!\d|min)|(?<![a-z])({'|'.join(ERAS)})(\d\d?|元)(?:(?=年)|$)")
 _WHEN = re.compile(r"date|time|when|日時|時刻|起日|起時|月日|日付|生起|発生")
 _UNITS_IN_TITLE = re.compile(r"(?:[(\[]|単位 ?:? ?|units? ?:? ?|\bin )(mm|cm|inches|inch|in)(?:[)\]]|$)")
-_COUNTER = re.compile(r"no|id|index|fid|objectid|row|番号|column1|unnamed0")
+COUNTER = re.compile(r"no|id|index|fid|objectid|row|番号|column1|unnamed0")
 
 
 def maxima_dataset(table: Table, column: str | None = None, year_of_file: int | None = None) -> xr.Dataset:
     """A long or wide table as annual_maximum([duration,] year, lat, lon), with the units that its header states."""
     places = find_places(table)
     # Beside columns for the years, a column 'year' tells when the largest of all fell.
-    year = table.find(*_YEAR_NAMES) if sum(bool(_YEAR.search(plain(name))) for name in table.columns) < 2 else None
+    year = table.find(*YEAR_NAMES) if sum(bool(_YEAR.search(plain(name))) for name in table.columns) < 2 else None
     wide = {} if year else _year_columns(table, places, column)
     if not wide:
         year = year or next((name for name in table.columns if table.kind(name) == "time"), None)
@@ -39,7 +39,7 @@ def maxima_dataset(table: Table, column: str | None = None, year_of_file: int | 
                 f"{table.path}: there are no years among {quoted(table.columns)}. "
                 "Give a column 'year', or head a column with each year."
             )
-        years = _years(table, year) if year else np.full(len(table), year_of_file)
+        years = read_years(table, year) if year else np.full(len(table), year_of_file)
         return _long_dataset(table, places, years, year or "", column)
     places.require_distinct()
     values = np.stack([table.numbers(name).astype(np.float32) for name in wide.values()])
@@ -47,7 +47,7 @@ def maxima_dataset(table: Table, column: str | None = None, year_of_file: int | 
     if len(stated) > 1:
         raise InputError(f"{table.path}: the years have different units: {quoted(sorted(map(str, stated)))}. Use one.")
     return _dataset(
-        places, places.spread(values), {"year": list(wide)}, stated.pop() if stated else _titled_units(table)
+        places, places.spread(values), {"year": list(wide)}, stated.pop() if stated else titled_units(table)
     )
 
 
@@ -57,7 +57,7 @@ def value_column(
     """The column named, or the only one of values beside those that are `taken`. None if there is none."""
     if column is not None:
         return table.pick(column)
-    others = [name for name in table.columns if name not in taken and not _COUNTER.fullmatch(bare_name(name))]
+    others = [name for name in table.columns if name not in taken and not COUNTER.fullmatch(bare_name(name))]
     found = next(filter(None, ([name for name in others if table.kind(name) == kind] for kind in kinds)), [])
     if len(found) > 1:
         raise InputError(f"{table.path}: several columns could be meant: {quoted(found)}. Pick one with --column.")
@@ -79,7 +79,7 @@ def _long_dataset(table: Table, places: Places, row_years: np.ndarray, year: str
     places.require_distinct(layers, "year")
     shape = tuple(map(len, axes.values()))
     values = places.spread(table.numbers(name).astype(np.float32), layers, int(np.prod(shape)))
-    return _dataset(places, values.reshape(*shape, *values.shape[1:]), axes, table.units(name) or _titled_units(table))
+    return _dataset(places, values.reshape(*shape, *values.shape[1:]), axes, table.units(name) or titled_units(table))
 
 
 def _dataset(places: Places, values: np.ndarray, axes: dict[str, list[int]], units: str | None) -> xr.Dataset:
@@ -87,13 +87,13 @@ def _dataset(places: Places, values: np.ndarray, axes: dict[str, list[int]], uni
     return places.grid.variables.assign_coords(axes).assign({NAME: maxima})
 
 
-def _titled_units(table: Table) -> str | None:
+def titled_units(table: Table) -> str | None:
     """The units in a title such as 'Annual maxima (inches)' or '単位:mm'."""
     stated = [units for title in table.titles for units in _UNITS_IN_TITLE.findall(plain(title))]
     return stated[0] if len(set(stated)) == 1 else None
 
 
-def _years(table: Table, column: str) -> np.ndarray:
+def read_years(table: Table, column: str) -> np.ndarray:
     if table.kind(column) == "time":
         times = table.times(column)
         years = np.where(np.isnat(times), np.nan, times.astype("M8[Y]").astype(int) + 1970)

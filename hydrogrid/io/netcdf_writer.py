@@ -39,10 +39,21 @@ class Writer:
             for dim, size in dataset.sizes.items():
                 self._handle.createDimension(dim, size)
             for name in dataset.variables:
+                if name in dataset.dims and values[name].dtype.kind in "UOT":
+                    self._put_labels(dataset.variables[name])
+                    continue
                 stored = self._create(dataset, str(name), tile_shape or (CHUNK_SIDE, CHUNK_SIDE))
                 if name in values:
                     stored[...] = values[name].astype(object) if stored.dtype is str else values[name]
         self.set_attributes(dataset.attrs)
+
+    def _put_labels(self, labels: xr.Variable) -> None:
+        """As characters: CF allows no coordinate variable of strings. xarray reads them back as an index of strings."""
+        (dim,), encoded = labels.dims, np.char.encode(labels.values.astype(str), "utf-8")
+        length = self._handle.createDimension(f"{dim}_length", encoded.itemsize)
+        stored = self._handle.createVariable(dim, "S1", (dim, length))
+        stored[...] = encoded.view("S1").reshape(len(encoded), -1)
+        stored.setncatts(_storable({**labels.attrs, "_Encoding": "utf-8"}))
 
     def _create(self, dataset: xr.Dataset, name: str, tile_shape: tuple[int, int]) -> Any:
         variable = dataset.variables[name]

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,10 @@ from hydrogrid.grid.place_lists import find_columns, read_place
 from hydrogrid.grid.places import Place
 from hydrogrid.grid.units import DEPTH, RATE
 from hydrogrid.io.table_layout import is_missing
+from hydrogrid.io.table_places import CUT_SHORT
 from hydrogrid.io.tables import Table, quoted, read_table
 
 log = logging.getLogger(__name__)
-
-_CUT_SHORT = re.compile(r"\d[.,]?\d{0,6}[eE].*")  # a spreadsheet's 5.33946E+07 has lost its last digits
 
 
 def read_places(path: Path) -> list[Place]:
@@ -38,7 +36,7 @@ def _cells(table: Table, role: str | float, column: str) -> list[Any]:
             raise InputError(f"'{column}' is not in mm. Give the gauges' values in the fit's units.")
         try:
             numbers = table.numbers(column, whole=role == "mesh").tolist()
-            is_cut = [role == "mesh" and _CUT_SHORT.fullmatch(text) for text in texts]
+            is_cut = [role == "mesh" and CUT_SHORT.fullmatch(text) for text in texts]
             return [text if cut else number for text, number, cut in zip(texts, numbers, is_cut, strict=True)]
         except InputError:
             pass  # each cell is judged alone

@@ -15,6 +15,7 @@ from hydrogrid.io.table_layout import plain
 from hydrogrid.io.tables import Table, bare_name, quoted
 
 MAX_BOX_CELLS = 16_000_000  # all of Japan spans 8 million meshes
+CUT_SHORT = re.compile(r"\d[.,]?\d{0,6}[eE].*")  # a spreadsheet's 5.33946E+07 has lost its last digits
 _DENSE_VALUES = 2**24
 _BLOCK_SIDE = 512
 _MESH = re.compile(r"mesh|メッシュ|^(?:grid)?code$|^コード$")
@@ -117,6 +118,10 @@ def read_mesh_codes(table: Table, column: str) -> np.ndarray:
         marks = {text: float(text.replace("-", "")) for text in texts if re.fullmatch(r"\d{4}-\d\d-?\d\d", text)}
     codes = table.numbers(column, whole=True, marks=marks)
     table.require(is_mesh_code(codes), column, reason)
+    rounded = np.flatnonzero(codes % 10 == 0)
+    for row, text in zip(rounded.tolist(), table.text(column, rounded) if len(rounded) else (), strict=True):
+        if CUT_SHORT.fullmatch(text):
+            raise table.error(row, column, "may have lost its last digits. Save the codes as text or whole numbers.")
     return codes.astype(np.int64)
 
 

@@ -83,9 +83,9 @@ class Table:
         stated += [re.sub(r"[_ ](per[_ ])?", "/", suffix[1])] if suffix else []
         return next((units for units in stated if is_rainfall_units(units)), None)
 
-    def text(self, column: str) -> np.ndarray:
+    def text(self, column: str, rows: np.ndarray | slice = np.s_[:]) -> np.ndarray:
         """A column's cells as they are, but for outer spaces."""
-        numbers = self._locate(column)
+        numbers = self._locate(column)[rows]
         if self._cells.lengths(numbers).max(initial=0) > WIDEST:
             return np.array([self._cells.text(number) for number in numbers], object)
         _, firsts, which = np.unique(self._cells.take(numbers), return_index=True, return_inverse=True)

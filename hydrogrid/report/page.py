@@ -30,7 +30,7 @@ LEAST_ROOM_FOR_MAPS = 2_000_000
 _NOT_SETTINGS = ("Conventions", "title", "source", "history", "hydrogrid_format", "warnings")
 
 
-def report(
+def write_report(
     fit: xr.Dataset | Levels,
     path: str | os.PathLike[str],
     *,

@@ -31,9 +31,14 @@ class Survey:
         return np.ascontiguousarray(self.ranked[:, 0])
 
     @cached_property
+    def has_year(self) -> Array:
+        """For each year, whether any cell has it."""
+        return np.asarray(~np.isnan(self.values).all(axis=0))
+
+    @cached_property
     def folds(self) -> Array:
         """(fold, year): the years that each fold leaves out. That is one, or in long records a few far-apart ones."""
-        present = ~np.isnan(self.values).all(axis=0)
+        present = self.has_year
         count = min(int(present.sum()), MOST_FOLDS)
         return ((np.cumsum(present) - 1) % count == np.arange(count)[:, None]) & present
 

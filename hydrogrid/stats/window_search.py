@@ -68,9 +68,9 @@ def fold_losses(trial: Trial, fold: Array, code: int) -> Floats:
     values, weights = trial.held_out(fold)
     weights *= np.isfinite(means + l_cvs).all(axis=0)
     # Where a narrow window has no curve, it is scored by a flat one: badly.
-    arrays = (np.ascontiguousarray(np.nan_to_num(array), np.float32) for array in (means, l_cvs, shapes))
+    means, l_cvs, shapes = (np.ascontiguousarray(np.nan_to_num(array), np.float32) for array in (means, l_cvs, shapes))
     losses = np.full((len(candidates),) * 3, np.inf)
-    _add_losses(values, weights, *arrays, losses)
+    _add_losses(values, weights, means, l_cvs, shapes, losses)
     return losses
 
 

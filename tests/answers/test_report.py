@@ -99,13 +99,13 @@ def test_a_thinned_map_of_single_cells_on_a_projected_grid(browser, tmp_path, mo
     maxima, _ = other_grid("projected")
     fit = hydrogrid.fit(maxima, method="site")
     fit = fit.assign(return_level_lower=0.8 * fit["return_level"], return_level_upper=1.3 * fit["return_level"])
-    page.report(fit.assign_attrs(interval=0.9), tmp_path / "full.html")
+    page.write_report(fit.assign_attrs(interval=0.9), tmp_path / "full.html")
     level = fit["return_level"].sel(return_period=100)[2, 4].item()
     with opened(browser, tmp_path / "full.html") as tab:
         assert f"100 years {level:.1f} mm ({0.8 * level:.1f} to {1.3 * level:.1f})" in pointing(tab, 2.5 / 8, 4.5 / 9)
         assert "from 20% below it to 30% above" in tab.inner_text(".trust")
     monkeypatch.setattr("hydrogrid.report.page_data.MOST_PIXELS", 20)
-    page.report(fit, tmp_path / "thin.html")
+    page.write_report(fit, tmp_path / "thin.html")
     with opened(browser, tmp_path / "thin.html") as tab:
         text = pointing(tab, 1.5 / 4, 2.5 / 5)
         assert f"100 years {level:.1f} mm" in text
@@ -114,7 +114,7 @@ def test_a_thinned_map_of_single_cells_on_a_projected_grid(browser, tmp_path, mo
 
 
 def test_a_fit_without_results_or_coordinates_still_has_a_page(browser, tmp_path):
-    page.report(hydrogrid.fit(island().drop_vars(["lat", "lon"]), min_depth=1000), tmp_path / "a.html")
+    page.write_report(hydrogrid.fit(island().drop_vars(["lat", "lon"]), min_depth=1000), tmp_path / "a.html")
     with opened(browser, tmp_path / "a.html") as tab:
         assert "No cell has a result" in tab.inner_text(".trust")
 

@@ -315,3 +315,9 @@ def test_fields(tmp_path):
     assert zones.labels == {1: "east", 2: "west"}
     assert_array_equal(zones.values, [[np.nan, 1, np.nan, 2]])
     assert_array_equal(read_field(written(tmp_path, "mesh\n53393599\n53393597\n")).values, [[1, np.nan, 1]])
+
+
+def test_a_mesh_code_that_a_spreadsheet_has_rounded_is_refused(cli, tmp_path):
+    (table := tmp_path / "maxima.csv").write_text("mesh,2006,2007\n50332211,30,40\n5.03322E+07,31,41\n")
+    message = cli("fit", table, "-o", tmp_path / "levels.nc", code=2).stderr
+    assert "line 3: '5.03322E+07' under 'mesh' may have lost its last digits" in message

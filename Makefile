@@ -1,0 +1,45 @@
+# `make demo` and `make test` each set up all that they need, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+BENCHMARKS ?= fit scale readers maxima answers sites
+
+.PHONY: demo test lint stress bench accuracy constraints clean
+
+demo: .venv/has-plot  ## Fit a synthetic sample, and draw its map and report in demo/
+	mkdir -p demo
+	$(BIN)/hydrogrid sample -o demo/maxima.nc
+	$(BIN)/hydrogrid fit demo/maxima.nc -o demo/levels.nc
+	$(BIN)/hydrogrid export demo/levels.nc -o demo/map.png
+	$(BIN)/hydrogrid report demo/levels.nc --title "Synthetic sample" -o demo/report.html
+
+test: .venv/has-test  ## The tests. Those of real data and of the page skip without ../shared and Chromium
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/has-test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+stress: .venv/has-test  ## The long runs: signals, killed workers, a hundred runs in a row
+	$(BIN)/pytest -m stress
+
+bench: .venv/has-bench  ## Speed and memory. One of them: make bench BENCHMARKS=fit
+	for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
+
+accuracy: .venv/has-plot  ## Errors against the truth, and the intervals' coverage
+	$(BIN)/python -m benchmarks.accuracy
+
+constraints: $(BIN)/uv  ## Pin the newest versions that work together
+	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --no-header --no-annotate \
+		--extra bench pyproject.toml -o constraints.txt
+
+clean:
+	rm -rf .venv demo build benchmarks/work *.egg-info
+
+$(BIN)/uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --system-certs --compile-bytecode --python $(BIN)/python -c constraints.txt -e ".[$*]"
+	touch $@

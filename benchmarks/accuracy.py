@@ -1,0 +1,127 @@
+"""The errors of `local` and `pooled`, the intervals' coverage, and the adjusted tests, where the truth is known.
+
+Give the path of the UKCP grid as an argument to add the split-sample test on it.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import hydrogrid
+from benchmarks.harness import show, truth_of, twin
+
+SEEDS = (0, 1, 2)
+DURATIONS = ("60min", "24h")
+UKCP = Path(__file__).parents[2] / "shared/data/grids/ukcp_local_5km_annmax_1h.nc"
+
+
+def load(duration: str, seed: int, *options: str) -> tuple[xr.DataArray, np.ndarray]:
+    path = twin("--size", 480, 480, "--duration", duration, "--seed", seed, *options)
+    return xr.load_dataarray(path), level(xr.load_dataset(truth_of(path)))
+
+
+def level(result: xr.Dataset, name: str = "return_level", period: int = 100) -> np.ndarray:
+    return result[name].sel(return_period=period).values
+
+
+def rms(errors: np.ndarray) -> float:
+    return float(np.sqrt(np.nanmean(errors**2)))
+
+
+def errors_and_intervals(duration: str, most: float) -> None:
+    figures: dict[str, list[list[float]]] = {"local": [], "pooled": [], "site": []}
+    for seed in SEEDS:
+        maxima, truth = load(duration, seed)
+        for method, rows in figures.items():
+            result = hydrogrid.fit(
+                maxima, method=method, interval=0.9, distribution="gev" if method == "site" else "auto"
+            )
+            lower, middle, upper = (level(result, f"return_level{end}") for end in ("_lower", "", "_upper"))
+            covered = np.mean((lower <= truth) & (truth <= upper))
+            rows.append([rms(middle / truth - 1), covered, np.nanmean((upper - lower) / middle)])
+    means = {method: 100 * np.mean(rows, axis=0) for method, rows in figures.items()}
+    for method, (error, covered, width) in means.items():
+        show(f"{duration}, {method}: RMS error of the 100-year level", error, "%")
+        show("  its 90% interval covers the truth in", covered, "%", at_least=85, at_most=95)
+        show("  and its mean width over the level is", width, "%")
+    show(f"{duration}: pooled error over local", means["pooled"][0] / means["local"][0], "x", at_most=most)
+
+
+def rough_terrain() -> None:
+    errors = []
+    for seed in SEEDS:
+        maxima, truth = load("60min", seed)
+        factors = np.random.default_rng(seed).lognormal(0, 0.15, truth.shape)
+        fits = (hydrogrid.fit(maxima.copy(data=maxima.values * factors), method=m) for m in ("pooled", "local"))
+        errors.append([rms(level(result) / (truth * factors) - 1) for result in fits])
+    show("60min, each cell times its own factor: pooled over local", np.divide(*np.mean(errors, 0)), "x", at_most=0.55)
+
+
+def artefacts_and_coast() -> None:
+    maxima, truth = load("60min", 0)
+    clean = level(hydrogrid.fit(maxima, method="pooled"))
+    bad = np.random.default_rng(0).random(truth.shape) < 0.001
+    for name, years, factor in ("times ten", slice(None), 10), ("with one year times 30", 5, 30):
+        values = maxima.values.copy()
+        values[years, bad] *= factor
+        moved = level(hydrogrid.fit(maxima.copy(data=values), method="pooled")) / clean - 1
+        show(f"0.1% of cells {name}: the others move by", 100 * rms(moved[~bad]), "%", at_most=1)
+    biases = []
+    for seed in SEEDS:
+        maxima, truth = load("60min", seed)
+        position = np.indices(truth.shape).sum(axis=0) % 120
+        result = hydrogrid.fit(maxima.where(position < 80), method="pooled")
+        errors = level(result) / truth - 1
+        biases.append([np.mean(errors[(position < 2) | (position // 2 == 39)]), np.mean(errors[position // 20 == 1])])
+    show("mean error on a coast", 100 * np.mean(biases, axis=0)[0], "%")
+    show("  and inland", 100 * np.mean(biases, axis=0)[1], "%")
+
+
+def adjusted_tests(duration: str) -> None:
+    maxima, _ = load(duration, 0, "--uniform")
+    result = hydrogrid.fit(maxima, dependence=True)
+    for suffix, limits in ("", [(None, None)] * 3), ("_adjusted", [(None, 5), (None, 10), (82, 96)]):
+        h, z = result[f"heterogeneity{suffix}"], result[f"z{suffix}"].sel(candidate="gev")
+        shares = {"H below -2": h < -2, "H at least 2": h >= 2, "Z accepts the true GEV": abs(z) <= 1.64}
+        for (name, cells), (least, most) in zip(shares.items(), limits, strict=True):
+            show(
+                f"{duration}, one curve, {suffix[1:] or 'classical'}: {name}",
+                100 * float(cells.mean()),
+                "%",
+                least,
+                most,
+            )
+
+    values, middle = maxima.values.copy(), maxima.sizes["lon"] // 2
+    values[..., middle:] += 0.5 * values[..., middle:].mean(axis=0)  # L-CV falls by a third
+    result = hydrogrid.fit(maxima.copy(data=values), dependence=True).isel(lon=[middle - 1, middle])
+    for name in "heterogeneity", "heterogeneity_adjusted":
+        show(f"{duration}, astride a step in L-CV: {name} at least 2", 100 * float((result[name] >= 2).mean()), "%")
+
+
+def split_sample(path: Path) -> None:
+    maxima = xr.load_dataset(path).sel(year=slice(1981, 2000))
+    halves = [maxima.isel(year=slice(first, None, 2)) for first in (0, 1)]
+    for method, limits, most in ("local", (None, None), None), ("pooled", (1.3, 2.8), 12):
+        first, second = (level(hydrogrid.fit(half, method=method), period=50) for half in halves)
+        for name, levels, tested in ("odd", first, halves[1]), ("even", second, halves[0]):
+            exceeded = 100 * float((tested.pr_max.values > levels).mean())
+            show(f"UKCP, {method} on {name} years: others above the 50-year level", exceeded, "%", *limits)
+        show("  the two maps differ by", 100 * rms(np.log(first / second)), "%", at_most=most)
+
+
+def main() -> None:
+    for duration, most in zip(DURATIONS, (0.35, 0.48), strict=True):
+        errors_and_intervals(duration, most)
+        adjusted_tests(duration)
+    rough_terrain()
+    artefacts_and_coast()
+    ukcp = Path(sys.argv[1]) if len(sys.argv) > 1 else UKCP
+    if ukcp.exists():
+        split_sample(ukcp)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The main job on a Japan-sized synthetic grid, against lmomRFA where R has it, and against plain NumPy."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from benchmarks.harness import WORK, Cost, measure, show, twin
+from tests import plain
+
+PEER_REGIONS = 300
+TIME_REGTST = """
+suppressMessages(library(lmomRFA))
+rows <- as.matrix(read.table(file("stdin")))
+regions <- lapply(seq_len(nrow(rows)), function(i) regsamlmu(matrix(rows[i, ], ncol = 9, byrow = TRUE)))
+spent <- system.time(for (region in regions) suppressWarnings(regtst(region, nsim = 500)))
+cat(sum(spent[1:2]) / length(regions))
+"""
+
+
+def lmomrfa_seconds(regions: np.ndarray) -> float | None:
+    """CPU time of `regtst` alone for one region: reading, sample L-moments and fitting are not counted."""
+    if not shutil.which("Rscript"):
+        return None
+    table = "\n".join(" ".join(map(str, region.ravel())) for region in regions)
+    done = subprocess.run(["Rscript", "-e", TIME_REGTST], input=table, capture_output=True, text=True)
+    return float(done.stdout) if done.returncode == 0 else None
+
+
+def numpy_seconds(regions: np.ndarray) -> float:
+    """CPU time of one region's L-moments, discordancy, kappa fit and simulation, vectorized over the simulations."""
+    rng, start = np.random.default_rng(0), time.process_time()
+    for region in regions:
+        ratios = plain.lmoment_ratios(region.T)[:, 1:]
+        plain.discordancy(ratios[:, :3])
+        quantile = plain.kappa_quantile_function(*ratios.mean(axis=0)[:3])
+        plain.spreads(plain.lmoment_ratios(quantile(rng.random((500, 9, 16))))[..., 1:4], np.full(9, 16))
+    return (time.process_time() - start) / len(regions)
+
+
+def main() -> None:
+    grid, output = twin(), WORK / "levels.nc"
+    values = xr.load_dataarray(grid).values.astype(float)
+    corners = np.random.default_rng(0).integers(0, values.shape[1] - 2, (PEER_REGIONS, 2))
+    regions = np.array([values[:, r : r + 3, c : c + 3].reshape(-1, 9) for r, c in corners])
+
+    def fit(*arguments: object, **options: Any) -> Cost:
+        return measure("fit", *arguments, "-o", output, **options)
+
+    japan = fit(grid)
+    show("fit, 624 x 624 x 16, 3x3: CPU time", japan.cpu, "s")
+    show("  wall time", japan.wall, "s")
+    show("  peak memory", japan.memory, "MB", at_most=1024)
+    for name, seconds, target in ("lmomRFA", lmomrfa_seconds(regions), 150), ("NumPy", numpy_seconds(regions), None):
+        if seconds is None:
+            print(f"{name} is not installed in R, so it is not timed.")
+        else:
+            show(f"{name}: one region", seconds * 1e3, "ms")
+            show(f"  cells per CPU-second, over {name}'s", seconds * values[0].size / japan.cpu, "x", at_least=target)
+    show("5% of years missing, over the above", fit(twin("--gaps", 0.05)).cpu / japan.cpu, "x", at_most=1.5)
+    show("6x6, over 3x3", fit(grid, "--neighbourhood", "6x6").cpu / japan.cpu, "x", at_most=4)
+
+    tiny = twin("--size", 8, 8)
+    start_up, one, two = fit(tiny).wall, fit(grid, "--workers", 1).wall, fit(grid, "--workers", 2).wall
+    show("start-up: an 8 x 8 grid", start_up, "s")
+    show("two workers over one, start-up aside", (one - start_up) / (two - start_up), "x", at_least=1.5)
+    with tempfile.TemporaryDirectory() as empty:
+        first = fit(tiny, repeats=1, environment={"NUMBA_CACHE_DIR": empty})
+    show("first run, which compiles", first.wall, "s", at_most=45)
+    show("hydrogrid --help", measure("--help").wall, "s", at_most=0.3)
+
+
+if __name__ == "__main__":
+    main()
