@@ -12,6 +12,7 @@ from hydrogrid.version import __version__
 
 _HOMES = {
     "sample": "hydrogrid.grid.sample",
+    "annual_maxima": "hydrogrid.grid.maxima",
     "open_maxima": "hydrogrid.io.grids",
     "open_zones": "hydrogrid.io.zones",
     "fit": "hydrogrid.grid.fit",

@@ -158,7 +158,7 @@ def cluster_engine(
     from distributed import Client
 
     if not log.isEnabledFor(logging.DEBUG):
-        for name in ("distributed", "distributed.client", "dask_jobqueue", "tornado", "asyncio"):
+        for name in ("distributed", "distributed.client", "dask_jobqueue", "tornado.application", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         warnings.filterwarnings("ignore", module="distributed|dask_jobqueue")
     with ExitStack() as stack:

@@ -66,12 +66,12 @@ def remove_unfinished() -> None:
             part.unlink()
 
 
-def _prefix(target: Path) -> str:
+def hidden_prefix(target: Path) -> str:
     # Cut short, so that a long name still leaves room; the checksum keeps two such names apart.
     return f".{target.name[:48]}.{zlib.crc32(os.fsencode(target.name)):08x}"
 
 
-def _machine() -> str:
+def this_machine() -> str:
     """Names the space in which process ids mean something: containers can share a host name."""
     namespace = ""
     with suppress(OSError):
@@ -81,7 +81,7 @@ def _machine() -> str:
 
 @contextmanager
 def _part_file(target: Path) -> Iterator[Path]:
-    part = target.with_name(f"{_prefix(target)}-{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}.part")
+    part = target.with_name(f"{hidden_prefix(target)}-{this_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}.part")
     _unfinished.add(part)
     try:
         part.touch(exist_ok=False)
@@ -93,14 +93,14 @@ def _part_file(target: Path) -> Iterator[Path]:
 
 
 def _clear_abandoned(target: Path) -> None:
-    pattern = re.compile(re.escape(_prefix(target)) + r"-(\w+)-(\d+)-\w+\.part")
+    pattern = re.compile(re.escape(hidden_prefix(target)) + r"-(\w+)-(\d+)-\w+\.part")
     with suppress(PermissionError):  # a drop box can be written but not listed
         for name in os.listdir(target.parent):
             if match := pattern.fullmatch(name):
                 part = target.with_name(name)
                 with suppress(OSError):
                     is_old = time.time() - part.stat().st_mtime > ABANDONED_AFTER
-                    if not is_running(int(match[2])) if match[1] == _machine() else is_old:
+                    if not is_running(int(match[2])) if match[1] == this_machine() else is_old:
                         part.unlink()
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from hydrogrid.errors import InputError, naming
 from hydrogrid.io.archive_files import fault_of
 from hydrogrid.io.archive_plan import report_faults
-from hydrogrid.io.atomic import _prefix, check_output, replacing
+from hydrogrid.io.atomic import check_output, hidden_prefix, replacing
 from hydrogrid.io.gauge import read_gauge
 from hydrogrid.io.maxima_state import AFRESH, STATE_FORMAT, check_settings
 from hydrogrid.io.packing import deflate, inflate, json_array
@@ -43,7 +43,7 @@ def series_maxima(
 ) -> bool:
     """Write the annual maxima of one gauge's tables, or with `update` add them to `target`. False if none changed."""
     real = Path(os.path.realpath(target))
-    beside = real.with_name(f"{_prefix(real)}.state")
+    beside = real.with_name(f"{hidden_prefix(real)}.state")
     identity = settings.attributes() | ({"units": units} if units else {})
     old = real.read_bytes() if update and real.exists() else None
     with naming(target):

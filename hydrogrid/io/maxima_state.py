@@ -122,8 +122,8 @@ class StateWriter:
     """Adds the state's group to an output that is being written."""
 
     def __init__(self, writer: Writer, target: Path) -> None:
-        with writer._writing():
-            group = writer._handle.createGroup(GROUP)
+        with writer.locked():
+            group = writer.handle.createGroup(GROUP)
             group.createDimension("byte", None)
             group.createVariable(BYTES, "u1", ("byte",), fill_value=False, chunksizes=(2**14,))
             group[BYTES].long_name = "state for hydrogrid maxima --update"

@@ -20,10 +20,11 @@ class Writer:
     """A file that is being written. Its methods are safe to call from any thread."""
 
     def __init__(self, handle: Any, target: Path) -> None:
-        self._handle, self._target = handle, target
+        self.handle, self._target = handle, target
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def locked(self) -> Iterator[None]:
+        """Hold this around any use of `handle`."""
         try:
             with library_lock():
                 yield
@@ -35,9 +36,9 @@ class Writer:
     ) -> None:
         """Create the dataset's variables, and write all but those named in `later`."""
         values = {name: variable.values for name, variable in dataset.variables.items() if name not in later}
-        with self._writing():
+        with self.locked():
             for dim, size in dataset.sizes.items():
-                self._handle.createDimension(dim, size)
+                self.handle.createDimension(dim, size)
             for name in dataset.variables:
                 if name in dataset.dims and values[name].dtype.kind in "UOT":
                     self._put_labels(dataset.variables[name])
@@ -50,8 +51,8 @@ class Writer:
     def _put_labels(self, labels: xr.Variable) -> None:
         """As characters: CF allows no coordinate variable of strings. xarray reads them back as an index of strings."""
         (dim,), encoded = labels.dims, np.char.encode(labels.values.astype(str), "utf-8")
-        length = self._handle.createDimension(f"{dim}_length", encoded.itemsize)
-        stored = self._handle.createVariable(dim, "S1", (dim, length))
+        length = self.handle.createDimension(f"{dim}_length", encoded.itemsize)
+        stored = self.handle.createVariable(dim, "S1", (dim, length))
         stored[...] = encoded.view("S1").reshape(len(encoded), -1)
         stored.setncatts(_storable({**labels.attrs, "_Encoding": "utf-8"}))
 
@@ -67,7 +68,7 @@ class Writer:
                 # With next to no cache, a chunk is compressed when its tile arrives, and not all at the end.
                 options |= {"chunksizes": chunks, "chunk_cache": 1}
         dtype = str if variable.dtype.kind in "UOT" else variable.dtype
-        stored = self._handle.createVariable(name, dtype, variable.dims, **options)
+        stored = self.handle.createVariable(name, dtype, variable.dims, **options)
         stored.set_auto_maskandscale(False)
         attributes = dict(variable.attrs)
         auxiliary = [str(label) for label in dataset[name].coords if label not in dataset.dims]
@@ -77,16 +78,16 @@ class Writer:
         return stored
 
     def put(self, name: str, region: Any, values: np.ndarray) -> None:
-        with self._writing():
-            self._handle.variables[name][region] = values
+        with self.locked():
+            self.handle.variables[name][region] = values
 
     def set_attributes(self, attributes: Mapping[Any, Any]) -> None:
-        with self._writing():
-            self._handle.setncatts(_storable(attributes))
+        with self.locked():
+            self.handle.setncatts(_storable(attributes))
 
     def close(self) -> None:
-        with self._writing():
-            self._handle.close()
+        with self.locked():
+            self.handle.close()
 
     def put_tiles(self, plan: TiledDataset, engine: Engine, watch: Watcher | None = None) -> None:
         """Define a tiled dataset, then compute and write its tiles. `watch` sees each one's result."""

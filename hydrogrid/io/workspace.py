@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from hydrogrid.errors import RunError
-from hydrogrid.io.atomic import _machine, _prefix, is_running, write_failure
+from hydrogrid.io.atomic import hidden_prefix, is_running, this_machine, write_failure
 from hydrogrid.io.maxima_state import Blob
 from hydrogrid.io.packing import Packed
 
@@ -32,9 +32,9 @@ class Workspace:
     def __init__(self, target: Path, resumable: bool) -> None:
         """With `resumable`, the last checkpoint outlives a run that fails or is interrupted."""
         real = Path(os.path.realpath(target))
-        self.folder = real.with_name(f"{_prefix(real)}.work")
+        self.folder = real.with_name(f"{hidden_prefix(real)}.work")
         self._target, self._resumable = target, resumable
-        self._claim = self.folder / f"claim-{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+        self._claim = self.folder / f"claim-{this_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
         self._is_owner = False
         self._kept: set[str] | None = None  # the checkpoint's files; None for one that this run has not looked at
         self._ended = threading.Event()
@@ -79,7 +79,7 @@ class Workspace:
         for name in names:
             if name != self._claim.name and (match := _CLAIM.fullmatch(name)):
                 with suppress(FileNotFoundError):
-                    is_here = match[1] == _machine()
+                    is_here = match[1] == this_machine()
                     is_fresh = now - (self.folder / name).stat().st_mtime < STALE_AFTER
                     if is_fresh and (not is_here or is_running(int(match[2]))):
                         self._claim.unlink()
