@@ -63,12 +63,11 @@ def fold_losses(trial: Trial, fold: Array, code: int) -> Floats:
     pool, candidates = Pool.of(trial.survey, trial.artefact, ~fold), candidate_windows(trial.survey)
     pooled = np.stack([pool.averages(window, 0, 4, trial.cells) for window in candidates])
     # Every distribution here has a location and a scale, so its growth curve is 1 + L-CV times a function of the rest.
-    shapes = np.stack([_unit_growth(code, statistics) for statistics in pooled])
-    means, l_cvs = pooled[:, 0], pooled[:, 1]
+    growth = np.stack([_unit_growth(code, statistics) for statistics in pooled])
     values, weights = trial.held_out(fold)
-    weights *= np.isfinite(means + l_cvs).all(axis=0)
+    weights *= np.isfinite(pooled[:, 0] + pooled[:, 1]).all(axis=0)
     # Where a narrow window has no curve, it is scored by a flat one: badly.
-    means, l_cvs, shapes = (np.ascontiguousarray(np.nan_to_num(array), np.float32) for array in (means, l_cvs, shapes))
+    means, l_cvs, shapes = (np.nan_to_num(array).astype(np.float32) for array in (pooled[:, 0], pooled[:, 1], growth))
     losses = np.full((len(candidates),) * 3, np.inf)
     _add_losses(values, weights, means, l_cvs, shapes, losses)
     return losses
