@@ -51,7 +51,7 @@ def main() -> None:
     def fit(*arguments: object, **options: Any) -> Cost:
         return measure("fit", *arguments, "-o", output, **options)
 
-    japan = fit(grid)
+    japan = fit(grid, repeats=5)
     show("fit, 624 x 624 x 16, 3x3: CPU time", japan.cpu, "s")
     show("  wall time", japan.wall, "s")
     show("  peak memory", japan.memory, "MB", at_most=1024)
@@ -65,7 +65,9 @@ def main() -> None:
     show("6x6, over 3x3", fit(grid, "--neighbourhood", "6x6").cpu / japan.cpu, "x", at_most=4)
 
     tiny = twin("--size", 8, 8)
-    start_up, one, two = fit(tiny).wall, fit(grid, "--workers", 1).wall, fit(grid, "--workers", 2).wall
+    # In turns, so that a slow spell of the machine falls on all three.
+    runs = [tiny], [grid, "--workers", 1], [grid, "--workers", 2]
+    start_up, one, two = np.min([[fit(*run, repeats=1).wall for run in runs] for _ in range(5)], axis=0)
     show("start-up: an 8 x 8 grid", start_up, "s")
     show("two workers over one, start-up aside", (one - start_up) / (two - start_up), "x", at_least=1.5)
     with tempfile.TemporaryDirectory() as empty:

@@ -44,7 +44,8 @@ sys.exit(os.waitstatus_to_exitcode(status))
 
 def measure(*arguments: object, repeats: int = 3, environment: dict[str, str] | None = None) -> Cost:
     """The best of several runs of a whole hydrogrid command. The first run warms the compile cache."""
-    command = [sys.executable, "-S", "-c", _MEASURE, sys.executable, "-m", "hydrogrid_cli", *map(str, arguments), "-q"]
+    words = [*map(str, arguments), *([] if "--help" in arguments else ["-q"])]
+    command = [sys.executable, "-S", "-c", _MEASURE, sys.executable, "-m", "hydrogrid_cli", *words]
     costs = []
     for _ in range(repeats):
         start = time.perf_counter()

@@ -9,7 +9,7 @@ import xarray as xr
 
 from hydrogrid.grid.geometry import Grid
 from hydrogrid.stats.distributions.names import CANDIDATES, NAMES
-from hydrogrid.stats.status import REASONS
+from hydrogrid.stats.status import ARTEFACTS, REASONS
 from hydrogrid.version import __version__
 
 FORMAT_VERSION = 1
@@ -57,7 +57,7 @@ FIT_FIELDS = {
     "heterogeneity_adjusted": Field("heterogeneity measure H1, allowing for correlation between cells"),
     "z_adjusted": Field("goodness-of-fit measure Z, allowing for correlation between cells", dims=("candidate",)),
     "correlation": Field("correlation of the normal scores of two cells", dims=("distance",), on_grid=False),
-    "artefact": Field("whether the cell was left out of the pooling", None, dtype="int8", flags=("pooled", "left_out")),
+    "artefact": Field("whether the cell was left out of the pooling", None, dtype="int8", flags=ARTEFACTS),
     "curve_adjusted": Field(
         "whether the curve was changed to agree with the shorter durations", None, dtype="int8", flags=("no", "yes")
     ),

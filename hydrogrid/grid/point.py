@@ -14,7 +14,7 @@ from hydrogrid.grid.place_lists import RECORD, as_places
 from hydrogrid.grid.places import Cell, Place, find_cells, fitted_cell, no_result, one_place
 from hydrogrid.notation import format_duration, parse_return_periods
 from hydrogrid.stats.distributions.names import CANDIDATES, NAMES
-from hydrogrid.stats.status import OK, REASONS
+from hydrogrid.stats.status import ARTEFACTS, OK, REASONS
 
 Answer = dict[str, Any]
 
@@ -25,7 +25,7 @@ _SINGLE = (
     "heterogeneity", "heterogeneity_2", "heterogeneity_3", "heterogeneity_adjusted", "curve_adjusted",
 )  # fmt: skip
 _SCORES = ("z", "z_adjusted")
-_FIELDS = ("status", "distribution", "parameters", "return_level", "zone", *LIMITS, *_SINGLE, *_SCORES)
+_FIELDS = ("status", "distribution", "parameters", "return_level", "zone", "artefact", *LIMITS, *_SINGLE, *_SCORES)
 
 
 def point(
@@ -154,6 +154,8 @@ class _Lookup:
                 answer["interval"] = float(self._fit.attributes.get("interval", math.nan))
         answer["parameters"] = values["parameters"]
         answer |= {field: values[field] for field in _SINGLE if field in values}
+        if "artefact" in values:
+            answer["artefact"] = ARTEFACTS[values["artefact"]] if values["artefact"] else None
         answer["record_year"] = int(answer["record_year"])
         answer |= {field: dict(zip(CANDIDATES, values[field], strict=True)) for field in _SCORES if field in values}
         return answer | (_beside_gauge(levels, answer["record"], place.gauge) if self._has_gauges else {})

@@ -10,6 +10,7 @@ from hydrogrid.grid.intervals import REFITTED_CELLS, jackknife_variance, spread_
 from hydrogrid.settings import FitSettings
 from hydrogrid.stats.growth import fit_curves, growth_factors
 from hydrogrid.stats.pooling import Pool, Windows
+from hydrogrid.stats.status import POOLED
 from hydrogrid.stats.window_search import Trial
 
 SPLITS = 12
@@ -53,7 +54,7 @@ def _squared_bias(refit: PooledRefit, settings: FitSettings) -> np.ndarray:
         pool = Pool.of(survey, artefact, kept_years)
         mean, pooled = pool.statistics(refit.windows, cells)
         l1, l2, l3 = pool.own[:3, cells]
-        counted = (pool.weighted[0, cells] > 0) & ~artefact[cells]
+        counted = (pool.weighted[0, cells] > 0) & (artefact[cells] == POOLED)
         parts = np.stack([l1 - mean, l2 - pooled[:, 0] * l1, (l3 - pooled[:, 1] * l2) / ratios[:, 0]]) / index
         return np.where(counted, parts, np.nan)
 

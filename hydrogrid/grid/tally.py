@@ -48,6 +48,11 @@ class Tally:
         warnings = self._screening.warnings()
         if not self._counts["status"][:, OK].any():
             warnings.append("No cell has a result. Check the units, --min-depth and --min-years.")
+        if self._artefacts:
+            warnings.append(
+                f"Cells that stand out from their surroundings were left out of the pooling: {self._artefacts:,}. "
+                "The variable 'artefact' flags them. Look at their maxima before you use their levels."
+            )
         for warning in warnings:
             log.warning("%s", warning)
         return {"warnings": "\n".join(warnings)} if warnings else {}
@@ -80,10 +85,6 @@ class Tally:
                 pooled, local = self._pooling["score_pooled"][duration], self._pooling["score_3x3"][duration]
                 lines.append(f"  windows of the mean, L-CV and L-skewness: {self._windows(duration)} km")
                 lines.append(f"  leave-one-year-out score (lower is better): pooled {pooled:.5f}, 3x3 {local:.5f}")
-        if self._artefacts:
-            lines.append(
-                f"{self._artefacts:,} cells stand out as artefacts. They keep their own mean, and are not pooled."
-            )
         if self._crossing:
             lines.append(f"In {self._crossing:,} cells a longer duration has a smaller depth or a larger intensity.")
         if self._adjusted:

@@ -58,6 +58,7 @@ def place_tables(answers: Sequence[Row]) -> list[Table]:
             ("zone", "zone", ""), ("distribution", "distribution", ""), ("years", "n_years", ""),
             ("record", "record", ".1f"), ("in", "record_year", ""), ("D", "discordancy", ".2f"),
             ("H", "heterogeneity", ".2f"), ("adjusted H", "heterogeneity_adjusted", ".2f"),
+            ("artefact", "artefact", ""),
         )
         if any(key in answer for answer in fitted)
     ]  # fmt: skip
@@ -111,7 +112,7 @@ def one_place_tables(answers: Sequence[Row]) -> list[Table]:
             ("cells in the region", "n_cells", ","), ("discordant cells", "n_discordant", ","),
             ("discordancy D", "discordancy", ".2f"), ("heterogeneity H", "heterogeneity", ".2f"),
             ("H2", "heterogeneity_2", ".2f"), ("H3", "heterogeneity_3", ".2f"),
-            ("H, adjusted", "heterogeneity_adjusted", ".2f"),
+            ("H, adjusted", "heterogeneity_adjusted", ".2f"), ("artefact", "artefact", ""),
         )
         if key in fitted
     ]  # fmt: skip

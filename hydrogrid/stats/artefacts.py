@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hydrogrid.stats.kernel import Array, Floats, kernel
+from hydrogrid.stats.status import ODD_CELL, ODD_YEAR, POOLED
 from hydrogrid.stats.survey import Survey
 
 # A cell must stand out by both: this many robust deviations of the whole grid's contrasts, and a least factor.
@@ -16,14 +17,19 @@ FEWEST_NEIGHBOURS = 3
 
 
 def find_artefacts(survey: Survey) -> Array:
-    """Whether each cell's mean, or its largest value, is far from the median of the cells around it."""
-    mean, record = np.log(survey.lmoments()[1][0]), np.log(np.nanmax(survey.values, axis=1))
-    found = np.zeros(len(survey), np.bool_)
+    """Each cell's code: whether its mean, or its largest value, is far from the median of the cells around it."""
+    years, moments = survey.lmoments()
+    mean, record = moments[0], np.nanmax(survey.values, axis=1)
+    mean_of_others = np.log((years * mean - record).clip(1e-30) / (years - 1))
+    contrast = _contrast(survey, np.log(record), 1)  # over a wider stride, a real storm's core would stand out too
+    codes = np.where(contrast > _threshold(contrast, LEAST_RECORD_FACTOR), ODD_YEAR, POOLED).astype(np.int8)
     for stride in STRIDES:
-        contrast = _contrast(survey, mean, stride)
-        found |= np.abs(contrast) > _threshold(contrast, LEAST_MEAN_FACTOR)
-    contrast = _contrast(survey, record, 1)  # over a wider stride, the core of a real storm would stand out too
-    return found | (contrast > _threshold(contrast, LEAST_RECORD_FACTOR))
+        contrast = _contrast(survey, np.log(mean), stride)
+        odd = np.abs(contrast) > _threshold(contrast, LEAST_MEAN_FACTOR)
+        if odd.any():
+            lasting = np.abs(_contrast(survey, mean_of_others, stride)) > np.abs(contrast) / 2
+            codes[odd] = np.where(lasting, ODD_CELL, ODD_YEAR)[odd]
+    return codes
 
 
 def _threshold(contrast: Floats, least_factor: float) -> float:

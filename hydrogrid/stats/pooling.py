@@ -7,6 +7,7 @@ import numpy as np
 
 from hydrogrid.stats.kernel import Array, Floats
 from hydrogrid.stats.smoothing import kernel_sums
+from hydrogrid.stats.status import ODD_CELL, POOLED
 from hydrogrid.stats.survey import Survey
 
 
@@ -31,8 +32,8 @@ class Pool:
     def of(cls, survey: Survey, artefact: Array, kept_years: Array | None = None) -> "Pool":
         years, moments = survey.lmoments(kept_years)
         weighted = np.empty((6, len(survey)))
-        # An artefact's weight is next to nothing, so it counts only where there is no other cell.
-        weighted[0] = np.where(years < 3, 0, years * np.where(artefact, 1e-12, 1))
+        # An artefact weighs next to nothing, however large, so it counts only where there is no other cell.
+        weighted[0] = np.where(years < 3, 0, years * np.where(artefact == POOLED, 1, 1e-12 / (1 + moments[0])))
         np.multiply(moments, weighted[0], out=weighted[1:])
         return cls(survey, weighted, moments, artefact)
 
@@ -48,8 +49,8 @@ class Pool:
             return sums[1 + first - min(first, 2) :] / sums[below]
 
     def statistics(self, windows: Windows, at: Array | None = None) -> tuple[Floats, Floats]:
-        """The index rainfall, and (cell, 4) ratios. An artefact keeps its own mean, as a discordant cell does."""
+        """The index rainfall, and (cell, 4) ratios. A cell that is odd in all years keeps its mean: it may be real."""
         cells = slice(None) if at is None else at
-        index = np.where(self.artefact[cells], self.own[0, cells], self.averages(windows.mean, 0, 0, at)[0])
+        index = np.where(self.artefact[cells] == ODD_CELL, self.own[0, cells], self.averages(windows.mean, 0, 0, at)[0])
         ratios = np.concatenate([self.averages(windows.l_cv, 1, 1, at), self.averages(windows.l_skewness, 2, 4, at)])
         return index, ratios.T.copy()

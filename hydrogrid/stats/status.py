@@ -1,4 +1,4 @@
-"""Why a cell has no result."""
+"""Why a cell has no result, or a doubtful one."""
 
 # A reason's position is its code in stored files: add at the end only.
 REASONS = {
@@ -11,3 +11,7 @@ REASONS = {
     "outside_zones": "in no zone",
 }
 OK, NO_DATA, TOO_FEW_YEARS, CONSTANT, NO_FIT, NOT_CONVERGED, OUTSIDE_ZONES = range(len(REASONS))
+
+# Whether `--method pooled` left a cell out of its averages: for all its years, or for one that is absurd.
+ARTEFACTS = ("pooled", "odd_cell", "odd_year")
+POOLED, ODD_CELL, ODD_YEAR = range(len(ARTEFACTS))

@@ -9,6 +9,7 @@ from hydrogrid.stats.artefacts import find_artefacts
 from hydrogrid.stats.growth import fit_curves, growth_factors
 from hydrogrid.stats.kernel import Array, Floats, vector_kernel
 from hydrogrid.stats.pooling import Pool, Windows
+from hydrogrid.stats.status import POOLED
 from hydrogrid.stats.survey import Survey
 
 PROBABILITIES = np.array([0.5, 0.8, 0.9, 0.95])
@@ -29,7 +30,7 @@ class Trial:
     @classmethod
     def of(cls, survey: Survey) -> "Trial":
         artefact, cells = find_artefacts(survey), survey.thinned(SCORED_CELLS)
-        return cls(survey, artefact, cells[~artefact[cells]])
+        return cls(survey, artefact, cells[artefact[cells] == POOLED])
 
     def held_out(self, fold: Array) -> tuple[Array, Array]:
         """A fold's values (year, cell), and their weights: 1/l1, or 0 where a value is missing."""

@@ -81,11 +81,18 @@ def test_artefacts_do_not_spread(twin, fits, fault):
     if fault in ("patch", "blocked beam"):
         bad[:] = False
         bad[np.s_[50:56, 50:56] if fault == "patch" else np.s_[90:92, 20:80]] = True
-    values[3 if fault == "absurd year" else slice(None), bad] *= {"absurd year": 100, "blocked beam": 0.2}.get(
+    values[3 if fault == "absurd year" else slice(None), bad] *= {"absurd year": 1e34, "blocked beam": 0.2}.get(
         fault, 10
     )
     result = hydrogrid.fit(twin[0].copy(data=values), method="pooled")
-    assert result.artefact.values[bad].all()
+    assert (result.artefact.values[bad] == (2 if fault == "absurd year" else 1)).all()
+    assert "artefact" in result.warnings
+    if fault == "absurd year":
+        assert rms((hundred(result) / hundred(fits["pooled"])).values[bad]) < 0.01
+        row, column = np.argwhere(bad)[0]
+        assert (
+            hydrogrid.point(result, at=(result.lat.values[row], result.lon.values[column]))[0]["artefact"] == "odd_year"
+        )
     assert rms((hundred(result) / hundred(fits["pooled"])).values[~bad]) < 0.01
 
 
