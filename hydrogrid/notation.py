@@ -35,7 +35,7 @@ def format_duration(minutes: int) -> str:
 def split_list(value: object) -> list[str]:
     """The items of '2,5,10', of a sequence, or of one value."""
     if isinstance(value, Iterable) and not isinstance(value, str):
-        return [str(item).strip() for item in value]
+        return [str(getattr(item, "values", item)).strip() for item in value]  # xarray's scalars too
     return [item.strip() for item in unicodedata.normalize("NFKC", str(value)).split(",") if item.strip()]
 
 

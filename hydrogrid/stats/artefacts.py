@@ -18,9 +18,8 @@ FEWEST_NEIGHBOURS = 3
 
 def find_artefacts(survey: Survey) -> Array:
     """Each cell's code: whether its mean, or its largest value, is far from the median of the cells around it."""
-    years, moments = survey.lmoments()
-    mean, record = moments[0], np.nanmax(survey.values, axis=1)
-    mean_of_others = np.log((years * mean - record).clip(1e-30) / (years - 1))
+    mean, record = survey.lmoments()[1][0], np.nanmax(survey.values, axis=1)
+    mean_of_others = np.log(survey.values.mean(axis=1, dtype=float, where=survey.values < record[:, None]))
     contrast = _contrast(survey, np.log(record), 1)  # over a wider stride, a real storm's core would stand out too
     codes = np.where(contrast > _threshold(contrast, LEAST_RECORD_FACTOR), ODD_YEAR, POOLED).astype(np.int8)
     for stride in STRIDES:
