@@ -3,18 +3,23 @@
 Give the path of the UKCP grid as an argument to add the split-sample test on it.
 """
 
+import logging
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import hydrogrid
 from benchmarks.harness import show, truth_of, twin
+from tests import check_fit
+from tests.grids import REFERENCE
 
 SEEDS = (0, 1, 2)
 DURATIONS = ("60min", "24h")
 UKCP = Path(__file__).parents[2] / "shared/data/grids/ukcp_local_5km_annmax_1h.nc"
+UKCP_TABLE = UKCP.parents[2] / "reference/ukcp_1981-2000_3x3.csv"
 
 
 def load(duration: str, seed: int, *options: str) -> tuple[xr.DataArray, np.ndarray]:
@@ -112,7 +117,19 @@ def split_sample(path: Path) -> None:
         show("  the two maps differ by", 100 * rms(np.log(first / second)), "%", at_most=most)
 
 
+def agreement(name: str, maxima: xr.Dataset, table: Path, neighbourhood: str) -> None:
+    """With lmomRFA's 10,000 simulations, at worst over ten seeds of our 500."""
+    fits = (hydrogrid.fit(maxima, neighbourhood=neighbourhood, seed=seed) for seed in range(10))
+    found = [check_fit.figures(result, pd.read_csv(table)) for result in fits]
+    for figure in "return_level", "heterogeneity", "z", "other_distribution_share":
+        show(f"{name} against lmomRFA: {figure}", max(f[figure][0] for f in found), at_most=found[0][figure][1])
+
+
 def main() -> None:
+    logging.getLogger("hydrogrid").setLevel(logging.ERROR)
+    ragged = xr.load_dataset(REFERENCE / "ragged.nc")
+    for shape in "1x1", "cross", "3x3", "4x4":
+        agreement(f"ragged {shape}", ragged, REFERENCE / f"ragged_{shape}.csv", shape)
     for duration, most in zip(DURATIONS, (0.35, 0.48), strict=True):
         errors_and_intervals(duration, most)
         adjusted_tests(duration)
@@ -121,6 +138,8 @@ def main() -> None:
     ukcp = Path(sys.argv[1]) if len(sys.argv) > 1 else UKCP
     if ukcp.exists():
         split_sample(ukcp)
+    if ukcp.exists() and UKCP_TABLE.exists():
+        agreement("UKCP 3x3", xr.load_dataset(ukcp).sel(year=slice(1981, 2000)), UKCP_TABLE, "3x3")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """How fast tables are read, beside pandas on the same synthetic files: python -m benchmarks.readers"""
 
 import gzip
+import logging
 import time
 import zipfile
 from collections.abc import Callable
@@ -101,6 +102,7 @@ def time_table(label: str, path: Path, encoding: str | None) -> None:
 
 
 def main() -> None:
+    logging.getLogger("hydrogrid").setLevel(logging.ERROR)
     time_table("CSV", made("meshes.csv", write_wide), "utf-8")
     time_table("CSV with dates, cp932", made("meshes_dated.csv", write_dated), "cp932")
     time_table("xlsx", made("meshes.xlsx", write_workbook), None)

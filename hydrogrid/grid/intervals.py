@@ -16,6 +16,8 @@ from hydrogrid.stats.survey import Survey
 
 REFITTED_CELLS = 16_000
 BORROWING_WINDOW = 150  # cells
+# Jackknife errors have a heavy tail. Their plain mean covers too little, and their root mean square too much.
+POWER = 4 / 3
 
 
 class Refit(Protocol):
@@ -78,6 +80,6 @@ def _borrowed_margin(settings: FitSettings, survey: Survey, set_up: SetUp) -> Ce
     cells = survey.thinned(REFITTED_CELLS)
     root_years = np.sqrt(np.isfinite(survey.values).sum(axis=1))
     errors = np.sqrt(jackknife_variance(survey, set_up(survey, cells), settings.return_periods))
-    margin = spread_out(survey, cells, errors * root_years[cells])
+    margin = spread_out(survey, cells, (errors * root_years[cells]) ** POWER) ** (1 / POWER)
     margin *= student_factor(survey, settings.interval) / root_years
     return CellTable(survey.keys, {MARGIN: margin})

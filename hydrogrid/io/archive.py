@@ -136,7 +136,7 @@ def _side(chunks: int | None, shape: tuple[int, int]) -> int:
 def _summarize(plan: Plan, shape: tuple[int, int]) -> None:
     rows = plan.steps.rows[plan.start :]
     log.info(
-        "Took in %s steps from %s files, %s to %s UTC. Years %s, on %d x %d cells.",
+        "Took in %s steps from %s file(s), %s to %s UTC. Years %s, on %d x %d cells.",
         f"{len(rows):,}", f"{len(np.unique(rows['source'])):,}", plan.steps.describe(plan.start),
         plan.steps.describe(-1), format_years(plan.years), *shape,
     )  # fmt: skip

@@ -51,6 +51,15 @@ def gamma_cdf(x: float, shape: float) -> float:
 
 @kernel
 def gamma_quantile(probability: float, shape: float) -> float:
+    """Halley's steps from Wilson and Hilferty's cube, where that is close. They are quicker than scipy's own."""
+    if 1 <= shape <= 1e4 and 0.1 <= probability <= 0.9999:
+        x = shape * (1 - 1 / (9 * shape) + normal_quantile(probability) / (3 * math.sqrt(shape))) ** 3
+        log_gamma = math.lgamma(shape)
+        for _ in range(5):
+            step = (_gammainc(shape, x, 0) - probability) * math.exp(x + log_gamma - (shape - 1) * math.log(x))
+            x -= step / (1 - step * ((shape - 1) / x - 1) / 2)
+            if step * step < 1e-6 * min(shape, x):  # what is left is of the order of its cube
+                return x
     return _gammaincinv(shape, probability, 0)
 
 

@@ -50,6 +50,15 @@ def test_a_fit_has_the_ratios_that_it_was_given(name, t3):
     )
 
 
+@given(t3=st.floats(-0.8, 0.8).filter(lambda t3: abs(t3) > 1e-3), probability=st.floats(0.001, 0.99999))
+def test_pearson_quantiles_are_scipys(t3, probability):
+    fit, quantile, _, _ = functions("pe3")
+    mean, deviation, skewness, *_ = curve = fit((1.0, 0.2, t3, 0.0, 0.0))
+    assert quantile(probability, curve) == pytest.approx(
+        stats.pearson3.ppf(probability, skewness, mean, deviation), abs=1e-8
+    )
+
+
 def test_a_heavy_tailed_gev_has_a_negative_shape():
     fit, quantile, _, _ = functions("gev")
     location, scale, shape, *_ = curve = fit((1.0, 0.2, 0.35, 0.0, 0.0))
