@@ -67,7 +67,7 @@ def main() -> None:
     tiny = twin("--size", 8, 8)
     # In turns, so that a slow spell of the machine falls on all three.
     runs = [tiny], [grid, "--workers", 1], [grid, "--workers", 2]
-    start_up, one, two = np.min([[fit(*run, repeats=1).wall for run in runs] for _ in range(5)], axis=0)
+    start_up, one, two = np.median([[fit(*run, repeats=1).wall for run in runs] for _ in range(9)], axis=0)
     show("start-up: an 8 x 8 grid", start_up, "s")
     show("two workers over one, start-up aside", (one - start_up) / (two - start_up), "x", at_least=1.5)
     with tempfile.TemporaryDirectory() as empty:

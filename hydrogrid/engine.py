@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
@@ -40,11 +41,17 @@ class LocalEngine:
     def run(self, tasks: Sequence[Delayed], sink: Sink) -> None:
         turn = threading.Lock()
         stopped = threading.Event()
+        waiting: deque[tuple[int, Any]] = deque()
 
         def deliver(number: int, result: Any) -> None:
-            with turn:
-                if not stopped.is_set():
-                    sink(number, result)
+            """If another thread is at the sink, leave the result to it and go on computing, unless results pile up."""
+            waiting.append((number, result))
+            while waiting and not stopped.is_set() and turn.acquire(blocking=len(waiting) > self.workers):
+                try:
+                    if waiting and not stopped.is_set():
+                        sink(*waiting.popleft())
+                finally:
+                    turn.release()
 
         deliveries = [delayed(deliver)(number, task) for number, task in enumerate(tasks)]
         if not deliveries:
