@@ -88,10 +88,10 @@ scheduler = click.option("--scheduler", metavar="ADDRESS|FILE", help="Run on thi
 
 
 @contextmanager
-def open_engine(workers: int | None, scheduler: str | None = None, clustered: bool = True) -> Iterator["Engine"]:
+def open_engine(workers: int | None, scheduler: str | None = None) -> Iterator["Engine"]:
     """This machine's threads, or the cluster that --scheduler or the config file's [cluster] table asks for."""
     meta = click.get_current_context().meta
-    table = meta.get("hydrogrid.cluster") if clustered else None
+    table = meta.get("hydrogrid.cluster")
     if scheduler is None and table is None:
         from hydrogrid.engine import LocalEngine
 

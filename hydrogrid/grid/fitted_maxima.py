@@ -10,6 +10,7 @@ from hydrogrid.grid.rain import matching_duration, to_units
 from hydrogrid.grid.stored import WHOLE, Window
 from hydrogrid.notation import format_years
 from hydrogrid.settings import FitSettings
+from hydrogrid.stats.status import DEPTH_MARGIN
 
 
 def maxima_on(levels: Levels, duration: int, maxima: Maxima, window: Window = WHOLE) -> tuple[np.ndarray, np.ndarray]:
@@ -27,8 +28,8 @@ def maxima_on(levels: Levels, duration: int, maxima: Maxima, window: Window = WH
 
 
 def counted(values: np.ndarray, min_depth: float, factor: float = 1.0) -> np.ndarray:
-    """NaN in place of what a fit takes for a missing year. The margin lets float32's 0.4 go too."""
+    """NaN in place of what a fit takes for a missing year."""
     result = values * np.float32(factor)
     for year in result:
-        year[(year <= min_depth * (1 + 1e-6)) | (year == np.inf)] = np.nan
+        year[(year <= min_depth * DEPTH_MARGIN) | (year == np.inf)] = np.nan
     return result

@@ -16,7 +16,6 @@ from hydrogrid.grid.spacing import cell_spacing, even_spacing
 from hydrogrid.grid.surveys import survey_tasks
 from hydrogrid.grid.tiles import Tile, TiledDataset
 from hydrogrid.settings import FitSettings
-from hydrogrid.stats.distributions.names import NAMES
 from hydrogrid.stats.growth import fit_curves
 from hydrogrid.stats.regions import Averages, Regions, average_regions, count_discordant, regions_of, run_tests
 from hydrogrid.stats.selection import choose_distribution
@@ -80,8 +79,7 @@ def regional_values(regions: Regions, averages: Averages, settings: FitSettings,
 
 def chosen_curves(z: np.ndarray, ratios: np.ndarray, distribution: str) -> tuple[np.ndarray, np.ndarray]:
     """The regions' codes and growth curves, of the distribution named or of the one that Z chooses."""
-    codes = choose_distribution(z.T) if distribution == "auto" else np.full(len(ratios), NAMES.index(distribution))
-    return fit_curves(codes, ratios)
+    return fit_curves(choose_distribution(z.T, distribution), ratios)
 
 
 def neighbourhood_values(patch: Patch, found: Neighbourhoods, dependences: Sequence[Dependence]) -> CellValues:

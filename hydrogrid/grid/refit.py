@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hydrogrid.settings import FitSettings
+from hydrogrid.settings import FEWEST_ALLOWED_YEARS, FitSettings
 from hydrogrid.stats.distributions.names import NAMES
 from hydrogrid.stats.growth import fit_curves, growth_factors
 from hydrogrid.stats.lattice import locate
@@ -15,7 +15,7 @@ from hydrogrid.stats.simulation import Simulation
 from hydrogrid.stats.status import OK
 from hydrogrid.stats.survey import Survey
 
-FEWEST_YEARS = 4  # one less than any cell has
+FEWEST_YEARS = FEWEST_ALLOWED_YEARS - 1
 
 
 class NeighbourhoodRefit:

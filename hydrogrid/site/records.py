@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from hydrogrid.errors import InputError
 from hydrogrid.limits import MAX_YEARS, check_limit
 from hydrogrid.notation import parse_duration
+from hydrogrid.settings import FEWEST_ALLOWED_YEARS, FitSettings
+from hydrogrid.stats.status import DEPTH_MARGIN
 
 log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 
-DEFAULT_MIN_YEARS = 10
-FEWEST_YEARS = 5
+DEFAULT_MIN_YEARS = FitSettings.min_years
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +54,8 @@ def as_record(values: ArrayLike) -> np.ndarray:
 
 
 def check_min_years(min_years: int) -> None:
-    if not min_years >= FEWEST_YEARS:
-        raise InputError(f"--min-years must be at least {FEWEST_YEARS}, not {min_years}.")
+    if not min_years >= FEWEST_ALLOWED_YEARS:
+        raise InputError(f"--min-years must be at least {FEWEST_ALLOWED_YEARS}, not {min_years}.")
 
 
 def by_duration(values: Mapping[Any, Value]) -> dict[int, Value]:
@@ -72,11 +73,11 @@ def select_records(records: list[AnnualRecord], min_years: int | None, min_depth
     if min_depth is not None:
         if not 0 <= min_depth < math.inf:
             raise InputError(f"--min-depth must be 0 or more, not {min_depth}.")
-        counted = [record.values > min_depth * (1 + 1e-6) for record in records]  # the margin of a grid's rule
+        counted = [record.values > min_depth * DEPTH_MARGIN for record in records]
         records = [replace(r, years=r.years[c], values=r.values[c]) for r, c in zip(records, counted, strict=True)]
     longest = max((len(record.years) for record in records), default=0)
     if longest < needed:
-        remedy = "Give more years" + (", or lower --min-years" if longest >= FEWEST_YEARS else "")
+        remedy = "Give more years" + (", or lower --min-years" if longest >= FEWEST_ALLOWED_YEARS else "")
         raise InputError(
             f"too few years: no site has more than {longest} full ones, where {needed} are needed. {remedy}."
         )

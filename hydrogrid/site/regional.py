@@ -94,8 +94,7 @@ def fit_region(
 
     averages = average_regions(records, Regions(np.array([0, len(members)]), members), keep_discordant)
     tests = run_tests(averages, AnySizeSimulation(simulations, seed), all_heterogeneity=True)
-    forced = settings.distribution != "auto"
-    chosen = np.array([NAMES.index(settings.distribution)]) if forced else choose_distribution(tests.z)
+    chosen = choose_distribution(tests.z, settings.distribution)
     codes, curves = fit_curves(chosen, averages.ratios)
     if codes[0] == NONE:
         raise InputError(f"no {NAMES[chosen[0]]} curve has the region's L-moments. Name another with --distributions.")

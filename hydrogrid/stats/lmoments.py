@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrogrid.stats.distributions.curve import LMoments
 from hydrogrid.stats.kernel import Array, Floats, kernel
-from hydrogrid.stats.status import CONSTANT, NO_DATA, OK, TOO_FEW_YEARS
+from hydrogrid.stats.status import CONSTANT, DEPTH_MARGIN, NO_DATA, OK, TOO_FEW_YEARS
 
 
 class Records(NamedTuple):
@@ -36,8 +36,7 @@ def describe_records(values: Array, min_years: int, min_depth: float) -> Records
 
 @kernel
 def counts_as_year(value: float, min_depth: float) -> bool:
-    """The margin lets float32's 0.4, which is a little above 0.4, go too."""
-    return min_depth * (1 + 1e-6) < value < math.inf
+    return min_depth * DEPTH_MARGIN < value < math.inf
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydrogrid.stats.distributions import table
-from hydrogrid.stats.distributions.names import CANDIDATES, GUM, WAK
+from hydrogrid.stats.distributions.names import CANDIDATES, GUM, NAMES, WAK
 from hydrogrid.stats.kernel import Array, Floats, kernel
 
 ACCEPTABLE_Z = 1.64
@@ -18,8 +18,10 @@ def z_scores(ratios: Floats, simulated_mean: Floats, simulated_deviation: Floats
     return (tau4 - (t4 - bias)[:, None]) / simulated_deviation[:, None]
 
 
-def choose_distribution(z: Floats) -> Array:
-    """The code of the candidate with the smallest |Z| if that is acceptable, else Wakeby's."""
+def choose_distribution(z: Floats, forced: str = "auto") -> Array:
+    """The code of the candidate with the smallest |Z| if that is acceptable, else Wakeby's; or the one `forced`."""
+    if forced != "auto":
+        return np.full(len(z), NAMES.index(forced), np.int8)
     misfit = np.fmin(np.abs(z), np.inf)
     best = misfit.argmin(axis=1)
     acceptable = misfit[np.arange(len(z)), best] <= ACCEPTABLE_Z

@@ -12,6 +12,9 @@ REASONS = {
 }
 OK, NO_DATA, TOO_FEW_YEARS, CONSTANT, NO_FIT, NOT_CONVERGED, OUTSIDE_ZONES = range(len(REASONS))
 
+# A year counts above --min-depth times this. The margin lets float32's 0.4, which is a little above 0.4, go too.
+DEPTH_MARGIN = 1 + 1e-6
+
 # Whether `--method pooled` left a cell out of its averages: for all its years, or for one that is absurd.
 ARTEFACTS = ("pooled", "odd_cell", "odd_year")
 POOLED, ODD_CELL, ODD_YEAR = range(len(ARTEFACTS))
