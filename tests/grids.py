@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -32,3 +33,16 @@ def make_twin(path, *options):
     script = Path(__file__).parents[1] / "benchmarks" / "make_twin.py"
     subprocess.run([sys.executable, script, path, *map(str, options)], check=True)
     return path
+
+
+def check_cf(path):
+    """compliance-checker finds no error and no warning, and none of its checks crashes."""
+    from compliance_checker.runner import CheckSuite, ComplianceChecker
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The ioos_sos checker")
+        CheckSuite.load_all_available_checkers()
+    report = Path(path).with_suffix(".txt")
+    passed, crashed = ComplianceChecker.run_checker(str(path), ["cf:1.11"], 0, "normal", output_filename=str(report))
+    assert passed, report.read_text()
+    assert not crashed

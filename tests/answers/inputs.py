@@ -94,12 +94,3 @@ def write_geojson(path, rings=BOXES, properties=None):
     ]
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}), "utf-8")
     return path
-
-
-def check_cf(path):
-    from compliance_checker.runner import CheckSuite, ComplianceChecker
-
-    CheckSuite.load_all_available_checkers()
-    report = path.with_suffix(".txt")
-    passed, _ = ComplianceChecker.run_checker(str(path), ["cf:1.11"], 0, "normal", output_filename=str(report))
-    assert passed, report.read_text()

@@ -10,7 +10,8 @@ import hydrogrid
 from hydrogrid.errors import InputError
 from hydrogrid.grid.rarity import rarity
 from hydrogrid.stats.distributions.names import NAMES, REGIONAL
-from tests.answers.inputs import check_cf, island
+from tests.answers.inputs import island
+from tests.grids import check_cf
 
 WAYS = [
     *({"distribution": name} for name in ("auto", *REGIONAL)),

@@ -20,12 +20,12 @@ from tests.answers.inputs import (
     NAMES,
     box,
     box_numbers,
-    check_cf,
     island,
     other_grid,
     two_durations,
     write_geojson,
 )
+from tests.grids import check_cf
 
 GRID = as_maxima(island()).grid
 

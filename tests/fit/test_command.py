@@ -14,7 +14,7 @@ import rasterio
 import xarray as xr
 
 import hydrogrid
-from tests.grids import COMMAND, gumbel_grid
+from tests.grids import COMMAND, check_cf, gumbel_grid
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -26,19 +26,6 @@ def maxima(tmp_path, monkeypatch):
     grid[:, 0, 0] = np.nan
     grid.to_netcdf("maxima.nc")
     return grid
-
-
-def cf_errors(path):
-    from compliance_checker.base import BaseCheck
-    from compliance_checker.cf.cf_1_11 import CF1_11Check
-    from compliance_checker.suite import CheckSuite
-
-    suite = CheckSuite()
-    suite.checkers = {"cf": CF1_11Check}
-    with netCDF4.Dataset(path) as dataset:
-        groups, crashes = suite.run_all(dataset, ["cf"])["cf"]
-    failed = [g for g in groups if g.weight == BaseCheck.HIGH and g.value[0] != g.value[1]]
-    return [*crashes, *((group.name, group.msgs) for group in failed)]
 
 
 @pytest.mark.parametrize("settings", [{}, {"method": "pooled", "interval": 0.9}], ids=["local", "pooled"])
@@ -71,7 +58,8 @@ def test_packing_stays_behind(cli, maxima):
 def test_cf_and_gdal(cli, maxima, options):
     cli("sample", "-o", "sample.nc", "--size", 20, 30)
     cli("fit", "sample.nc", "-o", "levels.nc", *options)
-    assert cf_errors("sample.nc") == cf_errors("levels.nc") == []
+    check_cf("sample.nc")
+    check_cf("levels.nc")
     levels = xr.load_dataset("levels.nc").return_level
     with rasterio.open("NETCDF:levels.nc:return_level") as raster:
         assert raster.bounds == pytest.approx((133, 33, 133 + 30 / 80, 33 + 20 / 120))
@@ -81,7 +69,7 @@ def test_cf_and_gdal(cli, maxima, options):
 
 def test_cf_and_gdal_on_a_projected_grid(cli, shared, maxima):
     cli("fit", shared / "data/grids/ukcp_local_5km_annmax_1h.nc", "--years", "1981-2000", "-o", "levels.nc")
-    assert cf_errors("levels.nc") == []
+    check_cf("levels.nc")
     with rasterio.open("NETCDF:levels.nc:return_level") as raster:
         assert (raster.crs.to_epsg(), tuple(raster.bounds)) == (27700, (-200_000, -35_000, 400_000, 565_000))
 

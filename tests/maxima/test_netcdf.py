@@ -9,6 +9,7 @@ from hydrogrid.grid import maxima as library
 from hydrogrid.grid.maxima import annual_maxima
 from hydrogrid.io import archive_rounds
 from tests.archives import rain_dataset, showers, write_archive
+from tests.grids import check_cf
 from tests.maxima import plain
 from tests.maxima.plain import assert_same, load
 
@@ -213,17 +214,9 @@ def test_the_library_gives_what_the_command_writes(run, options, monkeypatch):
 
 
 @pytest.mark.parametrize("options", [("--durations", "1h,24h", "--ranks", 2), ("--soil-water-index",)])
-@pytest.mark.filterwarnings("ignore:The ioos_sos checker")
 def test_the_output_follows_cf_and_fit_takes_it(cli, tmp_path, options):
-    from compliance_checker.runner import CheckSuite, ComplianceChecker
-
     cli("maxima", write_archive(tmp_path / "rain", range(2001, 2011), 3, 3), *options, "-o", tmp_path / "maxima.nc")
-    CheckSuite.load_all_available_checkers()
-    report = tmp_path / "report.txt"
-    passed, _ = ComplianceChecker.run_checker(
-        str(tmp_path / "maxima.nc"), ["cf:1.11"], 0, "normal", None, None, str(report)
-    )
-    assert passed, report.read_text()
+    check_cf(tmp_path / "maxima.nc")
     cli("fit", tmp_path / "maxima.nc", "--simulations", 20, "-o", tmp_path / "levels.nc")
     largest = load(tmp_path / "maxima.nc").annual_maximum.isel(rank=0, missing_dims="ignore").max("year")
     np.testing.assert_allclose(load(tmp_path / "levels.nc").record, largest)

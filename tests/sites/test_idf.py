@@ -12,7 +12,7 @@ from hydrogrid.grid.idf import map_idf, plan_idf
 from hydrogrid.io.levels import read_levels
 from hydrogrid.site.gauge_idf import fit_idf_to_maxima
 from hydrogrid.site.idf import fit_idf
-from tests.grids import gumbel_grid
+from tests.grids import check_cf, gumbel_grid
 from tests.sites.files import as_json, gumbel_record, rain_series, write_table
 
 ISHIGURO = "5min=119.2,10min=89.9,20min=66.5,30min=58.1,40min=50.7,60min=40.0,80min=33.8,120min=26.7"
@@ -139,15 +139,8 @@ def test_a_cell_of_the_map_equals_its_intensities(cli, levels, tmp_path, options
 
 
 def test_the_map_follows_cf_and_its_tasks_can_travel(cli, levels, tmp_path):
-    from compliance_checker.runner import CheckSuite, ComplianceChecker
-
     cli("idf", levels, "-o", tmp_path / "idf.nc")
-    CheckSuite.load_all_available_checkers()
-    report = tmp_path / "report.txt"
-    passed, _ = ComplianceChecker.run_checker(
-        str(tmp_path / "idf.nc"), ["cf:1.11"], 0, "normal", None, None, str(report)
-    )
-    assert passed, report.read_text()
+    check_cf(tmp_path / "idf.nc")
     (task,) = pickle.loads(pickle.dumps(plan_idf(read_levels(levels)).tasks))
     np.testing.assert_array_equal(task.compute()["a"], xr.load_dataset(tmp_path / "idf.nc").a)
 
