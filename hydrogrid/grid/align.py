@@ -10,12 +10,11 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.geometry import METRES_IN, Grid
 
 log = logging.getLogger(__name__)
 
 TOLERANCE = 0.1  # of a cell's side
-_METRES_IN = {"km": 1000.0, "kilometre": 1000.0, "kilometer": 1000.0, "kilometres": 1000.0, "kilometers": 1000.0}
 _REMEDY = "Regrid one onto the other first."
 _PROJECTION_PARAMETERS = (
     "grid_north_pole_latitude", "grid_north_pole_longitude", "north_pole_grid_longitude", "standard_parallel",
@@ -113,7 +112,7 @@ def _wrapped(degrees: np.ndarray) -> np.ndarray:
 def _match_axis(axis: xr.DataArray, other: xr.DataArray) -> np.ndarray:
     mine, theirs = axis.values.astype(float), other.values.astype(float)
     if "units" in axis.attrs and "units" in other.attrs:
-        theirs *= _METRES_IN.get(other.attrs["units"].lower(), 1) / _METRES_IN.get(axis.attrs["units"].lower(), 1)
+        theirs *= METRES_IN.get(other.attrs["units"].lower(), 1) / METRES_IN.get(axis.attrs["units"].lower(), 1)
     if any(str(one.attrs.get("standard_name")).endswith("longitude") for one in (axis, other)):
         mine = np.unwrap(mine, period=360)
         middle = (mine[0] + mine[-1]) / 2

@@ -18,6 +18,10 @@ _AXES = {
     "projection_y_coordinate": ("Y", None, ("y", "yc", "northing", "south_north", "projection_y_coordinate")),
     "projection_x_coordinate": ("X", None, ("x", "xc", "easting", "west_east", "projection_x_coordinate")),
 }
+METRES_IN = {
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
+    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
+}
 _STORAGE_ATTRIBUTES = ("_FillValue", "missing_value", "actual_range", "coordinates", "grid_mapping", "_ChunkSizes")
 
 

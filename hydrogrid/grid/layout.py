@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.geometry import METRES_IN, Grid
 from hydrogrid.grid.mesh import COLUMNS_PER_DEGREE, ROWS_PER_DEGREE
 from hydrogrid.grid.stored import Header, StoredGrid
 
@@ -22,7 +22,6 @@ log = logging.getLogger(__name__)
 MESHES_PER_DEGREE = {"latitude": ROWS_PER_DEGREE, "longitude": COLUMNS_PER_DEGREE}
 EVEN = 0.02  # of a step: centres this near to even steps are on them, but for rounding
 ON_EDGE = 1e-7  # of a step: a place this near to an edge is on it, and belongs to the cell to its north or east
-_METRES_IN = {"km": 1000.0, **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +130,7 @@ class Layout:
 
     def scale(self, crs: "pyproj.CRS") -> float:
         """One unit of the axes, in the units of their reference system."""
-        metres = _METRES_IN.get(self.x.units.lower())
+        metres = METRES_IN.get(self.x.units.lower())
         return metres / crs.axis_info[0].unit_conversion_factor if metres and crs.is_projected else 1.0
 
     def _project(self, crs: "pyproj.CRS", latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

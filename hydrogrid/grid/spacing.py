@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.geometry import METRES_IN, Grid
 
 KM_PER_DEGREE = 111.195
 KM_IN = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1e-3),
-    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1.0),
+    **{name: metres / 1000 for name, metres in METRES_IN.items()},
     **dict.fromkeys(("ft", "foot", "feet", "us_survey_foot"), 3.048e-4),
 }
 MOST_UNEVEN = 1.5  # the largest step along an axis over the smallest

@@ -8,6 +8,7 @@ import matplotlib.image
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyproj
 import pytest
 import xarray as xr
 
@@ -239,3 +240,15 @@ def test_a_look_up_loads_nothing_slow(files):
     )
     command = [sys.executable, "-c", script, "point", files.levels, "--mesh", "52354034"]
     assert subprocess.run(command, check=True, capture_output=True, text=True).stdout.endswith("set()\n")
+
+
+@pytest.mark.parametrize("units", ["km", "kilometers", "kilometre"])
+def test_a_projected_grid_in_kilometres_however_spelt(units):
+    crs = pyproj.CRS(27700)
+    axes = {"y": 300 + 5.0 * np.arange(6), "x": 400 + 5.0 * np.arange(7)}
+    maxima = gumbel_grid().rename(lat="y", lon="x")
+    maxima = maxima.assign_coords({dim: (dim, values, {"units": units}) for dim, values in axes.items()})
+    fit = hydrogrid.fit(maxima.to_dataset().assign(crs=((), 0, crs.to_cf())))
+    longitude, latitude = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(415_000, 310_000)
+    (answer,) = point(fit, at=(latitude, longitude))
+    assert (answer["row"], answer["column"]) == (2, 3)
