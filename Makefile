@@ -19,6 +19,7 @@ lint: .venv/has-test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 stress: .venv/has-test  ## The long runs: signals, killed workers, a hundred runs in a row
 	$(BIN)/pytest -m stress

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from benchmarks import make_twin
 from benchmarks.harness import measure, show, twin
-from hydrogrid.grid.summary import summary
+from hydrogrid.answers.summary import summary
 
 ZONES = 142
 SEEDS = 100

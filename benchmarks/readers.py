@@ -13,10 +13,10 @@ import pandas as pd
 from openpyxl.utils import get_column_letter
 
 from benchmarks.harness import WORK, show
-from hydrogrid.grid.mesh import mesh_codes
-from hydrogrid.grid.screening import screen_tile
-from hydrogrid.io.gauge import read_gauge
-from hydrogrid.io.grids import read_maxima
+from hydrogrid.fitting.screening import screen_tile
+from hydrogrid.formats.gauges.series_reader import read_gauge
+from hydrogrid.formats.grid_files import read_maxima
+from hydrogrid.grid.places.mesh import mesh_codes
 
 MESHES, YEARS = 388_803, range(2006, 2022)
 

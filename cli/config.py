@@ -42,7 +42,7 @@ def load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> No
                 raise InputError(f"[{name}] is there twice, in two spellings. Keep one.")
         ctx.default_map = _defaults(ctx, tables.get(str(ctx.info_name), {}))
     ctx.meta["hydrogrid.config"] = path
-    ctx.meta["hydrogrid.cluster"] = tables.get(CLUSTER)
+    ctx.meta["hydrogrid.runtime.cluster"] = tables.get(CLUSTER)
 
 
 def _plain(name: str) -> str:
@@ -50,7 +50,7 @@ def _plain(name: str) -> str:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    from hydrogrid.io.text import as_utf8
+    from hydrogrid.formats.tables.text_files import as_utf8
 
     try:
         with open(path, "rb") as file:

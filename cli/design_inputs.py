@@ -29,7 +29,7 @@ gauge_fit = options.together(gauge.distribution, gauge.estimator, gauge.min_year
 
 
 def is_fit(paths: tuple[Path, ...]) -> bool:
-    from hydrogrid.io.netcdf import is_netcdf
+    from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
 
     if not paths or not is_netcdf(paths[0]):
         return False
@@ -58,16 +58,16 @@ def given_intensities(given: dict[str, Any]) -> dict[int, float]:
 
 
 def given_depths(given: dict[str, Any]) -> dict[int, float]:
-    from hydrogrid.site.idf import as_depths_of
+    from hydrogrid.design.formulas import as_depths_of
 
     return as_depths_of(given_intensities(given))
 
 
 def place_levels(path: Path, given: dict[str, Any], periods: object) -> tuple[str, dict[int, dict[float, float]]]:
     """The name of the cell at --mesh or --at, and its return levels by minutes."""
-    from hydrogrid.grid.idf import cell_levels
-    from hydrogrid.grid.places import fitted_cell, one_place
-    from hydrogrid.io.levels import read_levels
+    from hydrogrid.design.formula_maps import cell_levels
+    from hydrogrid.formats.netcdf.own_files import read_levels
+    from hydrogrid.grid.places.lookup import fitted_cell, one_place
 
     place, levels = one_place(given["mesh"], given["at"]), read_levels(path)
     if place is None:

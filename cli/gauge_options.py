@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hydrogrid.errors import InputError
-from hydrogrid.stats.methods import ESTIMATORS
+from hydrogrid.stats.estimators.methods import ESTIMATORS
 
 from . import options
 
 if TYPE_CHECKING:
-    from hydrogrid.io.gauge_source import GaugeSource
+    from hydrogrid.site.gauge_source import GaugeSource
 
 series = options.together(
     options.column,
@@ -37,7 +37,7 @@ plot = click.option("--plot", type=options.PATH, metavar="FILE.png", help="Draw 
 
 def take_source(paths: tuple[Path, ...], given: dict[str, Any]) -> "GaugeSource":
     """The input, with the options that say how to read it."""
-    from hydrogrid.io.gauge_source import GaugeSource
+    from hydrogrid.site.gauge_source import GaugeSource
 
     return GaugeSource(paths, **{field.name: given[field.name] for field in fields(GaugeSource) if field.name in given})
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hydrogrid.errors import naming
-from hydrogrid.io.atomic import check_output
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS
+from hydrogrid.runtime.atomic import check_output
 
 from . import process
 from .config import load_config
 from .console import set_verbosity
 
 if TYPE_CHECKING:
-    from hydrogrid.engine import Engine
+    from hydrogrid.runtime.engine import Engine
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -53,6 +53,11 @@ def common(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(**options)
 
     return command
+
+
+def example(*lines: str) -> str:
+    """The `epilog` of a command's help."""
+    return "\n  ".join(["\b\nExample:", *lines])
 
 
 def output(description: str, required: bool = True) -> Decorator:
@@ -91,14 +96,14 @@ scheduler = click.option("--scheduler", metavar="ADDRESS|FILE", help="Run on thi
 def open_engine(workers: int | None, scheduler: str | None = None) -> Iterator["Engine"]:
     """This machine's threads, or the cluster that --scheduler or the config file's [cluster] table asks for."""
     meta = click.get_current_context().meta
-    table = meta.get("hydrogrid.cluster")
+    table = meta.get("hydrogrid.runtime.cluster")
     if scheduler is None and table is None:
-        from hydrogrid.engine import LocalEngine
+        from hydrogrid.runtime.engine import LocalEngine
 
         yield LocalEngine(workers)
         return
-    from hydrogrid.cluster import cluster_engine
-    from hydrogrid.jobqueue import JobQueue
+    from hydrogrid.runtime.cluster import cluster_engine
+    from hydrogrid.runtime.jobqueue import JobQueue
 
     with naming(meta.get("hydrogrid.config")):
         queue = None if table is None else JobQueue.from_table(table, needed=scheduler is None)

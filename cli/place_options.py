@@ -1,4 +1,4 @@
-"""--mesh and --at, for the commands that look at one place. `hydrogrid.grid.places.one_place` reads their values."""
+"""--mesh and --at, for the commands that look at one place. `one_place` reads their values."""
 
 import click
 

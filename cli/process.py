@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
 
-from hydrogrid.io.atomic import remove_unfinished
+from hydrogrid.runtime.atomic import remove_unfinished
 
 # hydrogrid spreads its own tiles over the cores, so no library may start a pool of its own.
 _THREAD_VARIABLES = (

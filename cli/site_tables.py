@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import click
 
+from hydrogrid.formats.gauges.annual_records import AnnualRecord
 from hydrogrid.site.frequency import SiteFit, compare_fits
 from hydrogrid.site.goodness import ACCEPTABLE_SLSC
-from hydrogrid.site.records import AnnualRecord
 from hydrogrid.site.regional import RegionalFit
 
 from .gauge_options import number

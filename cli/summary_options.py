@@ -33,9 +33,9 @@ def input_paths(given: dict[str, Any]) -> list[Path | None]:
 
 def read_inputs(given: dict[str, Any]) -> dict[str, Any]:
     """The library's keywords. --variable, --column, --years and --units are for the maxima."""
-    from hydrogrid.io.grids import read_maxima
-    from hydrogrid.io.rain import read_rain
-    from hydrogrid.io.zones import open_zones
+    from hydrogrid.formats.grid_files import read_maxima
+    from hydrogrid.formats.rain_files import read_rain
+    from hydrogrid.formats.zone_files import open_zones
 
     name = given["against_variable"] or (None if given["maxima"] else given["variable"] or given["column"])
     needs = {"zone_field": "zones", "against_variable": "against", "years": "maxima", "units": "maxima"}

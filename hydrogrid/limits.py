@@ -4,6 +4,7 @@ from hydrogrid.errors import InputError
 
 MAX_CELLS = 100_000_000  # JMA's whole frame has 8.6 million
 MAX_YEARS = 10_000
+FEWEST_ALLOWED_YEARS = 5  # the lowest --min-years
 MAX_DURATIONS = 64
 MAX_RETURN_PERIODS = 200
 MAX_SIMULATIONS = 100_000

@@ -3,10 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from hydrogrid.errors import InputError
 from hydrogrid.limits import MAX_RETURN_PERIODS, MAX_YEARS, check_limit
 
+DEFAULT_MIN_YEARS = 10
 DEFAULT_RETURN_PERIODS = (2.0, 3.0, 5.0, 10.0, 20.0, 30.0, 50.0, 100.0, 200.0)
 
 MINUTES_IN = {
@@ -80,3 +83,14 @@ def format_years(years: Iterable[int]) -> str:
         else:
             runs.append([year, year])
     return ",".join(f"{first}" if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def parse_timezone(name: str) -> tzinfo:
+    """A zone from its name, such as 'Asia/Tokyo', or from its offset, such as '+09:00'."""
+    text = {"JST": "+9", "UTC": "+0", "GMT": "+0", "Z": "+0"}.get(name.strip().upper(), name.strip())
+    try:
+        if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d{1,2}):?([0-5]\d)?", text, re.IGNORECASE):
+            return timezone(timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)) * int(offset[1] + "1"))
+        return ZoneInfo(text)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"--timezone takes a name like Asia/Tokyo or an offset like +09:00, not '{name}'.") from None

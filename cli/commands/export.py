@@ -20,7 +20,7 @@ def command(source: Path, output: Path, **choices: Any) -> None:
     The output's ending names the format. LEVELS may also be a grid that `rarity` or `idf` wrote.
     """
     options.claim_output(output, [source])
-    from hydrogrid.io.levels import read_stored
+    from hydrogrid.formats.netcdf.own_files import read_stored
     from hydrogrid.report.export import export
 
     with progress("Writing", None):

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from hydrogrid.errors import naming
-from hydrogrid.settings import METHODS, FitSettings
+from hydrogrid.fitting.fit_settings import METHODS, FitSettings
 
 from .. import options
 from ..console import log, progress, provenance
@@ -58,16 +58,16 @@ def command(
     settings = FitSettings(**others)
     options.claim_output(output, [*inputs, zones])
 
-    from hydrogrid.grid.fit import plan_fit
-    from hydrogrid.grid.tally import Tally
-    from hydrogrid.io.grids import read_maxima
-    from hydrogrid.io.netcdf_writer import writing_netcdf
+    from hydrogrid.fitting.fit import plan_fit
+    from hydrogrid.fitting.run_summary import Tally
+    from hydrogrid.formats.grid_files import read_maxima
+    from hydrogrid.formats.netcdf.tile_writer import writing_netcdf
 
     maxima = read_maxima(inputs, **reading)
     log.debug("Read %d years of %d x %d cells, in %s.", len(maxima.years), *maxima.grid.shape, maxima.units)
     regions = None
     if zones:
-        from hydrogrid.io.zones import read_zones
+        from hydrogrid.formats.zone_files import read_zones
 
         regions = read_zones(zones, maxima.grid, zone_field)
     with naming(inputs[0]):

@@ -13,8 +13,8 @@ from ..console import log
 from ..printing import print_json, print_table
 
 if TYPE_CHECKING:
-    from hydrogrid.io.gauge_source import GaugeSource
-    from hydrogrid.site.hyetograph import Hyetograph
+    from hydrogrid.design.hyetograph import Hyetograph
+    from hydrogrid.site.gauge_source import GaugeSource
 
 SAFE_SIDE = (
     "The total and the peak each have a return period of %g years. They seldom fall in one storm, "
@@ -54,7 +54,7 @@ def command(inputs: tuple[Path, ...], output: Path | None, file_format: str | No
     Give --total and --peak; or --return-period and a FILE: a fit with --mesh or --at, a gauge series, or a table of
     annual maxima with a column for each duration.
     """
-    from hydrogrid.io.storm_files import storm_format, write_storm_csv, write_swmm_rain
+    from hydrogrid.design.storm_files import storm_format, write_storm_csv, write_swmm_rain
 
     if output is None:
         gauge.refuse({"format": file_format}, "format", "without -o")
@@ -87,7 +87,7 @@ def command(inputs: tuple[Path, ...], output: Path | None, file_format: str | No
 
 
 def _make_storm(inputs: tuple[Path, ...], given: dict[str, Any]) -> tuple[str, "Hyetograph"]:
-    from hydrogrid.site.hyetograph import alternating_block_hyetograph, default_times, design_pair, hashino_hyetograph
+    from hydrogrid.design.hyetograph import alternating_block_hyetograph, default_times, design_pair, hashino_hyetograph
 
     is_fit, record = design.is_fit(inputs), given["record"]
     if not is_fit:
@@ -117,7 +117,9 @@ def _make_storm(inputs: tuple[Path, ...], given: dict[str, Any]) -> tuple[str, "
             raise InputError("--concentration takes one window, such as 3h=50.")
         settings["concentration"] = windows.popitem()
     if source and (record or source.is_series) and not {"k", "sigma"} <= settings.keys():
-        k, sigma = source.persistence(step)
+        from hydrogrid.design.persistence import persistence
+
+        k, sigma = persistence(source, step)
         log.info("At steps of %s the record has k = %.3f and sigma = %.3g mm/h.", format_duration(step), k, sigma)
         settings = {"sigma": sigma, **({} if given["concentration"] else {"k": k})} | settings
     return place, hashino_hyetograph(**settings, **times)
@@ -144,7 +146,7 @@ def _depths(
     if source is None or is_fit:
         place, levels = design.place_levels(inputs[0], given, [period])
     else:
-        from hydrogrid.site.gauge_idf import duration_levels, gauge_method
+        from hydrogrid.design.gauge_formulas import duration_levels, gauge_method
 
         own = [given[name] for name in ("step", "duration") if given[name]]
         place, maxima = inputs[0].name, source.durations(given["columns"], given["durations"], also=own)

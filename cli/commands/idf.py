@@ -14,7 +14,7 @@ from ..console import log, progress, provenance
 from ..printing import print_json, print_table
 
 if TYPE_CHECKING:
-    from hydrogrid.site.idf import IntensityFormula
+    from hydrogrid.design.formulas import IntensityFormula
 
 _FORMULA = "formula", "method", "beta_duration"
 
@@ -51,7 +51,7 @@ def command(inputs: tuple[Path, ...], output: Path | None, **given: Any) -> None
 
     title, formulas = _formulas(inputs, is_fit, given)
     wanted = sorted({parse_duration(item) for item in split_list(given["evaluate"] or "")})
-    from hydrogrid.site.idf import evaluate_formulas
+    from hydrogrid.design.formulas import evaluate_formulas
 
     evaluated = evaluate_formulas(formulas, wanted)
     if given["plot"]:
@@ -70,7 +70,7 @@ def command(inputs: tuple[Path, ...], output: Path | None, **given: Any) -> None
 
 
 def _formulas(inputs: tuple[Path, ...], is_fit: bool, given: dict[str, Any]) -> tuple[str, list["IntensityFormula"]]:
-    from hydrogrid.site.idf import as_intensities, fit_idf
+    from hydrogrid.design.formulas import as_intensities, fit_idf
 
     if is_fit:
         title, levels = design.place_levels(inputs[0], given, given["return_periods"])
@@ -81,7 +81,7 @@ def _formulas(inputs: tuple[Path, ...], is_fit: bool, given: dict[str, Any]) -> 
         return "Given intensities", fit_idf(design.given_intensities(given), **gauge.chosen(given, *_FORMULA))
     gauge.refuse(given, design.PLACE, "to a gauge")
 
-    from hydrogrid.site.gauge_idf import fit_idf_to_maxima
+    from hydrogrid.design.gauge_formulas import fit_idf_to_maxima
 
     source = gauge.take_source(inputs, given)
     maxima = source.durations(given["columns"], given["durations"])
@@ -92,7 +92,7 @@ def _formulas(inputs: tuple[Path, ...], is_fit: bool, given: dict[str, Any]) -> 
 
 
 def _print_tables(title: str, formulas: list["IntensityFormula"], evaluated: list[dict[int, float]]) -> None:
-    from hydrogrid.site.idf import bernard_of
+    from hydrogrid.design.formulas import bernard_of
 
     def period(formula: "IntensityFormula") -> str:
         return f"{formula.return_period:g}" if formula.return_period else "-"
@@ -146,9 +146,9 @@ def _print_tables(title: str, formulas: list["IntensityFormula"], evaluated: lis
 def _map(path: Path, output: Path, given: dict[str, Any]) -> None:
     options.claim_output(output, [path])
 
-    from hydrogrid.grid.idf import IdfTally, plan_idf
-    from hydrogrid.io.levels import read_levels
-    from hydrogrid.io.netcdf_writer import writing_netcdf
+    from hydrogrid.design.formula_maps import IdfTally, plan_idf
+    from hydrogrid.formats.netcdf.own_files import read_levels
+    from hydrogrid.formats.netcdf.tile_writer import writing_netcdf
 
     levels, tally = read_levels(path), IdfTally()
     with naming(path):

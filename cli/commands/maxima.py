@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hydrogrid.errors import InputError
-from hydrogrid.maxima_settings import MaximaSettings
+from hydrogrid.maxima.maxima_settings import MaximaSettings
 
 from .. import options, process
 from ..console import log, progress, provenance
 
 if TYPE_CHECKING:
-    from hydrogrid.io.workspace import Workspace
+    from hydrogrid.maxima.archive.workspace import Workspace
 
 _NOTHING_NEW = "Nothing is new, so %s is as it was."
 
@@ -57,7 +57,7 @@ def command(
     settings = MaximaSettings(**others)
     options.claim_output(output, [mask, *(Path(name.removeprefix("@")) for name in inputs)])
 
-    from hydrogrid.io.listing import holds_grids, list_files
+    from hydrogrid.formats.archives.listing import holds_grids, list_files
 
     files = list_files(inputs, output, may_be_empty=update and output.exists())
     if not files:
@@ -67,8 +67,8 @@ def command(
     if holds_grids(files[0]) or holds_grids(files[-1]):
         _refuse("a grid", column=column)
         _check_ending(output, "a grid", ".nc", (".csv", ".tsv", ".txt", ".xlsx", ".tif", ".tiff"))
-        from hydrogrid.io.archive import archive_maxima
-        from hydrogrid.io.archive_plan import Reading
+        from hydrogrid.maxima.archive.plan import Reading
+        from hydrogrid.maxima.archive.run import archive_maxima
 
         with _workspace(output, update) as workspace, options.open_engine(workers, scheduler) as engine:
             written = archive_maxima(
@@ -78,7 +78,7 @@ def command(
     else:
         _refuse(f"a gauge series, which {files[0]} is taken for", bbox=settings.bbox, mask=mask, variable=variable)
         _check_ending(output, f"a gauge series, which {files[0]} is taken for,", ".csv", (".nc", ".nc4", ".xlsx"))
-        from hydrogrid.io.gauge_maxima import series_maxima
+        from hydrogrid.maxima.gauge_table import series_maxima
 
         with _workspace(output, update):
             written = series_maxima(
@@ -89,7 +89,7 @@ def command(
 
 @contextmanager
 def _workspace(output: Path, update: bool) -> Iterator["Workspace"]:
-    from hydrogrid.io.workspace import Workspace
+    from hydrogrid.maxima.archive.workspace import Workspace
 
     workspace = Workspace(output, resumable=update)
     process.on_interrupt.append(workspace.release)

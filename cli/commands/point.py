@@ -41,23 +41,23 @@ def command(
     check_picture(plot)
     for target in (output, plot):
         options.claim_output(target, [source, places, *maxima])
-    from hydrogrid.grid.point import point
-    from hydrogrid.io.levels import read_levels
-    from hydrogrid.io.spreadsheets import check_spreadsheet, write_sheets
+    from hydrogrid.answers.point import point
+    from hydrogrid.formats.netcdf.own_files import read_levels
+    from hydrogrid.formats.tables.sheet_writer import check_spreadsheet, write_sheets
     from hydrogrid.report.place_tables import one_place_tables, place_tables, place_title
-    from hydrogrid.report.tables import flat_rows
+    from hydrogrid.report.text_tables import flat_rows
 
     check_spreadsheet(output)
     levels = read_levels(source)
     if places:
-        from hydrogrid.io.places import read_places
+        from hydrogrid.formats.tables.place_table import read_places
 
         choices["places"] = read_places(places)
     answers = point(levels, **choices)
     if lacking := sum(answer["reason"] is not None for answer in answers):
         log.warning("%d of %d rows have no result. Each says why.", lacking, len(answers))
     if plot:
-        from hydrogrid.io.grids import read_maxima
+        from hydrogrid.formats.grid_files import read_maxima
         from hydrogrid.report.frequency_curves import plot_places
 
         observed = read_maxima(maxima, duration=choices["duration"], **reading) if maxima else None

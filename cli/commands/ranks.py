@@ -6,7 +6,7 @@ import click
 
 from hydrogrid.errors import naming
 from hydrogrid.notation import parse_return_periods
-from hydrogrid.stats.methods import choose_method
+from hydrogrid.stats.estimators.methods import choose_method
 
 from .. import gauge_options as gauge
 from .. import options

@@ -44,12 +44,12 @@ def command(
         event = float(rain)
     is_file = isinstance(event, str) and rain != "record"
     options.claim_output(output, [source, Path(rain) if is_file else None, *maxima])
-    from hydrogrid.grid.places import fitted_cell, one_place
-    from hydrogrid.grid.rarity import rarity, rarity_at, rarity_summary
-    from hydrogrid.io.grids import read_maxima
-    from hydrogrid.io.levels import read_levels
-    from hydrogrid.io.netcdf_writer import write_netcdf
-    from hydrogrid.io.rain import read_rain
+    from hydrogrid.answers.rarity import rarity, rarity_at, rarity_summary
+    from hydrogrid.formats.grid_files import read_maxima
+    from hydrogrid.formats.netcdf.own_files import read_levels
+    from hydrogrid.formats.netcdf.tile_writer import write_netcdf
+    from hydrogrid.formats.rain_files import read_rain
+    from hydrogrid.grid.places.lookup import fitted_cell, one_place
     from hydrogrid.report.place_tables import place_title, rarity_table
 
     levels, place = read_levels(source), one_place(mesh, at)
@@ -76,7 +76,7 @@ def command(
 
 def _fitted_maxima(command_line: str, source: Path, output: Path | None) -> Any:
     """The maxima that a fit's command line names, if they can still be read from here or from beside the fit."""
-    from hydrogrid.io.grids import read_maxima
+    from hydrogrid.formats.grid_files import read_maxima
 
     from .fit import command as fit
 

@@ -17,8 +17,8 @@ from ..console import log, progress
 def command(source: Path, output: Path, title: str | None, places: Path | None, **given: Any) -> None:
     """One page of maps and tables, which works offline."""
     options.claim_output(output, [source, places, *summary_options.input_paths(given)])
-    from hydrogrid.io.levels import read_levels
-    from hydrogrid.io.places import read_places
+    from hydrogrid.formats.netcdf.own_files import read_levels
+    from hydrogrid.formats.tables.place_table import read_places
     from hydrogrid.report.page import write_report
 
     levels, listed = read_levels(source), read_places(places) if places else None

@@ -15,8 +15,8 @@ from ..console import log, provenance
 def command(output: Path, size: tuple[int, int], n_years: int, seed: int) -> None:
     """Write a synthetic radar-like grid of annual maxima, to try the program on."""
     options.claim_output(output)
+    from hydrogrid.formats.netcdf.tile_writer import write_netcdf
     from hydrogrid.grid.sample import sample
-    from hydrogrid.io.netcdf_writer import write_netcdf
 
     write_netcdf(sample(rows=size[0], columns=size[1], n_years=n_years, seed=seed).assign_attrs(provenance()), output)
     log.info("Wrote %s: synthetic 60min maxima, %d x %d cells, %d years.", output, *size, n_years)

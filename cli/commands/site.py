@@ -6,7 +6,7 @@ import click
 
 from hydrogrid.errors import naming
 from hydrogrid.notation import parse_return_periods
-from hydrogrid.stats.methods import ESTIMATORS_OF, PLOTTING_POSITIONS
+from hydrogrid.stats.estimators.methods import ESTIMATORS_OF, PLOTTING_POSITIONS
 
 from .. import gauge_options as gauge
 from .. import options
@@ -14,7 +14,7 @@ from ..console import log, progress
 from ..printing import print_json
 
 if TYPE_CHECKING:
-    from hydrogrid.site.records import AnnualRecord
+    from hydrogrid.formats.gauges.annual_records import AnnualRecord
 
 
 @click.command("site")
@@ -53,8 +53,8 @@ def command(inputs: tuple[Path, ...], regional: bool, **given: Any) -> None:
         gauge.refuse(given, "keep_discordant simulations seed", "without --regional")
     gauge.claim_plot(given["plot"], inputs)
 
-    from hydrogrid.io.gauge_source import name_part_years
-    from hydrogrid.site.records import select_records
+    from hydrogrid.formats.gauges.annual_records import select_records
+    from hydrogrid.site.gauge_source import name_part_years
 
     source = gauge.take_source(inputs, given)
     columns = given["columns"] or ("all" if regional and source.has_sites_in_columns else None)

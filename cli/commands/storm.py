@@ -13,7 +13,7 @@ from ..gauge_options import number
 from ..printing import print_json, print_table
 
 if TYPE_CHECKING:
-    from hydrogrid.site.storm import Rating, StormModel
+    from hydrogrid.design.joint_storm import Rating, StormModel
 
 
 @click.command("storm")
@@ -38,7 +38,7 @@ def command(
     """
     gauge.claim_plot(plot, inputs)
 
-    from hydrogrid.site.storm import as_pair, fit_storms
+    from hydrogrid.design.joint_storm import as_pair, fit_storms
 
     to_rate = as_pair(given["rate"], "--rate") if given["rate"] else None
     reading = (given[name] for name in ("total_column", "peak_column", "storm_gap", "peak_duration"))

@@ -24,11 +24,11 @@ def command(
     Several fits are set side by side. With --maxima it also tests for a trend, for which it needs no fit.
     """
     options.claim_output(output, [*sources, *summary_options.input_paths(given)])
-    from hydrogrid.grid.summary import summary
-    from hydrogrid.io.levels import read_levels
-    from hydrogrid.io.spreadsheets import check_spreadsheet, write_sheets
+    from hydrogrid.answers.summary import summary
+    from hydrogrid.formats.netcdf.own_files import read_levels
+    from hydrogrid.formats.tables.sheet_writer import check_spreadsheet, write_sheets
     from hydrogrid.report.summary_tables import summary_tables
-    from hydrogrid.report.tables import flat_rows
+    from hydrogrid.report.text_tables import flat_rows
 
     check_spreadsheet(output)
     fits = [read_levels(source) for source in sources]

@@ -3,13 +3,13 @@
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.align import on_grid
-from hydrogrid.grid.form import Maxima
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.rain import matching_duration, to_units
-from hydrogrid.grid.stored import WHOLE, Window
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.grid.checked_maxima import Maxima
+from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.output_grid import WHOLE, Window
+from hydrogrid.grid.places.align import on_grid
+from hydrogrid.grid.rain_field import matching_duration, to_units
 from hydrogrid.notation import format_years
-from hydrogrid.settings import FitSettings
 from hydrogrid.stats.status import DEPTH_MARGIN
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.layout import Layout
-from hydrogrid.grid.levels import CURVE_FIELDS, Curves, Levels
-from hydrogrid.grid.place_lists import RECORD, as_places
-from hydrogrid.grid.places import Cell, Place, find_cells, fitted_cell, no_result, one_place
+from hydrogrid.grid.fitted_levels import CURVE_FIELDS, Curves, Levels
+from hydrogrid.grid.places.georeference import Layout
+from hydrogrid.grid.places.lookup import Cell, Place, find_cells, fitted_cell, no_result, one_place
+from hydrogrid.grid.places.place_lists import RECORD, as_places
 from hydrogrid.notation import format_duration, parse_return_periods
 from hydrogrid.stats.distributions.names import CANDIDATES, NAMES
 from hydrogrid.stats.status import ARTEFACTS, OK, REASONS

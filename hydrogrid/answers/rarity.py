@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from hydrogrid.answers.fitted_maxima import maxima_on
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.fitted_maxima import maxima_on
-from hydrogrid.grid.form import as_maxima
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.metadata import RAINFALL, Field, build_template
-from hydrogrid.grid.places import Cell
-from hydrogrid.grid.rain import Rain, as_rain, matching_duration, to_units
-from hydrogrid.grid.stored import StoredGrid
+from hydrogrid.grid.checked_maxima import as_maxima
+from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.metadata import INPUT_UNITS, Field, build_template
+from hydrogrid.grid.output_grid import StoredGrid
+from hydrogrid.grid.places.lookup import Cell
+from hydrogrid.grid.rain_field import Rain, as_rain, matching_duration, to_units
 from hydrogrid.grid.units import RATE, conversion, stated_minutes
 from hydrogrid.notation import format_duration, format_years, parse_duration
 from hydrogrid.stats.distributions.names import NONE
@@ -33,7 +33,7 @@ MARKS = ("no_result", "ok", "far_beyond_record", "above_upper_end")
 _FIELDS = {
     "return_period": Field("return period", "year"),
     "extrapolation": Field("how far the return period lies beyond the evidence", None, dtype="int8", flags=MARKS),
-    "rainfall": Field("rainfall that was rated", RAINFALL),
+    "rainfall": Field("rainfall that was rated", INPUT_UNITS),
 }
 
 

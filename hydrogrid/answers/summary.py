@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydrogrid.answers.fitted_maxima import counted, maxima_on
+from hydrogrid.answers.summary_rows import FitRows, Row, Rows, rows_of_maxima
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.fitted_maxima import counted, maxima_on
-from hydrogrid.grid.form import Maxima, as_maxima
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.rain import Rain, as_rain, matching_duration, to_units
-from hydrogrid.grid.summary_rows import FitRows, Row, Rows, rows_of_maxima
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.grid.checked_maxima import Maxima, as_maxima
+from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.places.zoning import Zones, stored_zones, zones_on
+from hydrogrid.grid.rain_field import Rain, as_rain, matching_duration, to_units
 from hydrogrid.grid.units import is_rainfall_units
-from hydrogrid.grid.zoning import Zones, stored_zones, zones_on
 from hydrogrid.notation import format_duration, parse_duration, parse_return_periods
-from hydrogrid.settings import FitSettings
 from hydrogrid.stats.status import OK
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrogrid.grid.levels import Levels
+from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.stats.distributions.names import CANDIDATES, GUM, NAMES, REGIONAL
 from hydrogrid.stats.status import OK, REASONS
 from hydrogrid.stats.trend import area_trend

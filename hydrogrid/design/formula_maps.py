@@ -9,17 +9,17 @@ import numpy as np
 import xarray as xr
 from dask.delayed import delayed
 
-from hydrogrid.engine import LocalEngine
+from hydrogrid.design.formulas import HOUR, coefficient_pair, other_duration
 from hydrogrid.errors import InputError
-from hydrogrid.grid.levels import CURVE_FIELDS, Curves, Levels, reason_of
+from hydrogrid.grid.fitted_levels import CURVE_FIELDS, Curves, Levels, reason_of
 from hydrogrid.grid.metadata import Field, build_template
-from hydrogrid.grid.places import Cell
+from hydrogrid.grid.places.lookup import Cell
 from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, cut_tiles
 from hydrogrid.grid.units import DEPTH, RATE
 from hydrogrid.notation import format_duration, parse_return_periods, split_list
-from hydrogrid.site.idf import HOUR, coefficient_pair, other_duration
+from hydrogrid.runtime.engine import LocalEngine
+from hydrogrid.stats.estimators.methods import one_of
 from hydrogrid.stats.intensity import FORMULAS, NO_FORMULA, SHERMAN, depth_falls, fit_formulas, intensity_of
-from hydrogrid.stats.methods import one_of
 from hydrogrid.stats.status import OK
 
 log = logging.getLogger(__name__)

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.gauges.annual_records import by_duration
 from hydrogrid.notation import format_duration, parse_duration
-from hydrogrid.site.records import by_duration
+from hydrogrid.stats.estimators.methods import one_of
 from hydrogrid.stats.intensity import FORMULAS, SHERMAN, depth_falls, fit_formulas, intensity_of
-from hydrogrid.stats.methods import one_of
 
 log = logging.getLogger(__name__)
 

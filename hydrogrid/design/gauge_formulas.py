@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hydrogrid.design.formulas import IntensityFormula, IntensityTable, as_intensities, coefficient_pair, fit_table
 from hydrogrid.errors import InputError
-from hydrogrid.notation import DEFAULT_RETURN_PERIODS, format_duration
+from hydrogrid.formats.gauges.annual_records import as_record, by_duration
+from hydrogrid.notation import DEFAULT_MIN_YEARS, DEFAULT_RETURN_PERIODS, format_duration
 from hydrogrid.site.frequency import fit_site
-from hydrogrid.site.idf import IntensityFormula, IntensityTable, as_intensities, coefficient_pair, fit_table
-from hydrogrid.site.records import DEFAULT_MIN_YEARS, as_record, by_duration
-from hydrogrid.stats.methods import ESTIMATORS_OF, Method, choose_method, one_of
+from hydrogrid.stats.estimators.methods import ESTIMATORS_OF, Method, choose_method, one_of
 
 BETAS = ("same-period", "geometric", "arithmetic")
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq, isotonic_regression, minimize_scalar
 
+from hydrogrid.design.storm_pattern import LEAST_K, fill_sides
 from hydrogrid.errors import InputError
+from hydrogrid.formats.gauges.annual_records import by_duration
 from hydrogrid.limits import check_limit
 from hydrogrid.notation import format_duration, parse_duration
-from hydrogrid.site.records import by_duration
-from hydrogrid.site.storm_pattern import LEAST_K, fill_sides
 
 log = logging.getLogger(__name__)
 

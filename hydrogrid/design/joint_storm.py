@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from hydrogrid.design.freund import Freund
 from hydrogrid.errors import InputError
+from hydrogrid.formats.gauges.annual_records import as_depths
 from hydrogrid.notation import parse_numbers
-from hydrogrid.site.freund import Freund
-from hydrogrid.site.records import as_depths
 
 log = logging.getLogger(__name__)
 

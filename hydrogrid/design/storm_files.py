@@ -4,9 +4,9 @@ import re
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from hydrogrid.design.hyetograph import Hyetograph
 from hydrogrid.errors import InputError
-from hydrogrid.io.atomic import replacing
-from hydrogrid.site.hyetograph import Hyetograph
+from hydrogrid.runtime.atomic import replacing
 
 DEFAULT_STATION = "STORM"
 DEFAULT_START = datetime(2000, 1, 1)

@@ -8,21 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.cells import CellValues, Patch, curve_values, tiled_fit
-from hydrogrid.grid.form import Maxima
-from hydrogrid.grid.intervals import borrowed_margins
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.gathering import survey_tasks
+from hydrogrid.fitting.intervals import borrowed_margins
+from hydrogrid.fitting.patches import CellValues, Patch, curve_values, tiled_fit
+from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.metadata import FIT_FIELDS
-from hydrogrid.grid.spacing import even_spacing
-from hydrogrid.grid.surveys import survey_tasks
+from hydrogrid.grid.places.spacing import even_spacing
 from hydrogrid.grid.tiles import Tile, TiledDataset
-from hydrogrid.settings import FEWEST_ALLOWED_YEARS, FitSettings
+from hydrogrid.limits import FEWEST_ALLOWED_YEARS
 from hydrogrid.stats.distributions.names import NONE
-from hydrogrid.stats.estimators import fit_records
+from hydrogrid.stats.estimators.fit_records import fit_records
+from hydrogrid.stats.estimators.methods import choose_method
 from hydrogrid.stats.growth import growth_factors
 from hydrogrid.stats.lmoments import describe_records
-from hydrogrid.stats.methods import choose_method
+from hydrogrid.stats.pooling.survey import Survey
 from hydrogrid.stats.status import OK
-from hydrogrid.stats.survey import Survey
 
 
 class SiteCurves(NamedTuple):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hydrogrid.grid.cells import curve_values
-from hydrogrid.grid.local import RATIOS
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.local import RATIOS
+from hydrogrid.fitting.patches import curve_values
 from hydrogrid.grid.tiles import TileResult
-from hydrogrid.settings import FitSettings
 from hydrogrid.stats.growth import fit_curves, growth_factors
 
 BLENDS = (0.25, 0.5, 0.75)

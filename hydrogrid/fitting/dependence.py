@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.delayed import Delayed, delayed
 
-from hydrogrid.grid.cells import CellValues, Patch
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.patches import CellValues, Patch
 from hydrogrid.grid.metadata import FIT_FIELDS, Field
-from hydrogrid.grid.spacing import Spacing
-from hydrogrid.settings import FitSettings
-from hydrogrid.stats.copula import Copula, draw_copula, simulate_correlated
-from hydrogrid.stats.correlation import correlations
+from hydrogrid.grid.places.spacing import Spacing
+from hydrogrid.stats.pooling.correlation import correlations
+from hydrogrid.stats.pooling.survey import Survey, counted_years
 from hydrogrid.stats.regions import Averages
 from hydrogrid.stats.selection import z_scores
-from hydrogrid.stats.survey import Survey, counted_years
+from hydrogrid.stats.simulation.copula import Copula, draw_copula, simulate_correlated
 
 REPORTED_STEPS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64])
 LEAST_SPREAD = 1e-4  # simulated cells that differ by less are copies of each other, and H means nothing

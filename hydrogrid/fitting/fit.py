@@ -5,13 +5,14 @@ from typing import Any
 
 import xarray as xr
 
-from hydrogrid.engine import LocalEngine
 from hydrogrid.errors import InputError
-from hydrogrid.grid.form import Maxima, as_maxima
-from hydrogrid.grid.tally import Tally
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.run_summary import Tally
+from hydrogrid.grid.checked_maxima import Maxima, as_maxima
 from hydrogrid.grid.tiles import TiledDataset, cut_tiles
+from hydrogrid.limits import FEWEST_ALLOWED_YEARS
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS, format_years
-from hydrogrid.settings import FEWEST_ALLOWED_YEARS, FitSettings
+from hydrogrid.runtime.engine import LocalEngine
 
 
 def fit(
@@ -110,17 +111,17 @@ def plan_fit(maxima: Maxima, settings: FitSettings, chunks: int | None = None, z
     tiles = cut_tiles(maxima.grid.shape, chunks)
     # Each method's kernels load only when it is used.
     if zones is not None:
-        from hydrogrid.grid.zones import fit_zones
+        from hydrogrid.fitting.zonal import fit_zones
 
         return fit_zones(maxima, settings, tiles, zones)
     if settings.method == "site":
-        from hydrogrid.grid.sites import fit_sites
+        from hydrogrid.fitting.at_site import fit_sites
 
         return fit_sites(maxima, settings, tiles)
     if settings.method == "pooled":
-        from hydrogrid.grid.pooled import fit_pooled
+        from hydrogrid.fitting.pooled import fit_pooled
 
         return fit_pooled(maxima, settings, tiles)
-    from hydrogrid.grid.local import fit_local
+    from hydrogrid.fitting.local import fit_local
 
     return fit_local(maxima, settings, tiles)

@@ -7,13 +7,12 @@ from numbers import Integral
 from typing import Any
 
 from hydrogrid.errors import InputError, suggestion
-from hydrogrid.limits import MAX_SIMULATIONS, MAX_YEARS
-from hydrogrid.notation import DEFAULT_RETURN_PERIODS, parse_numbers, parse_return_periods
+from hydrogrid.limits import FEWEST_ALLOWED_YEARS, MAX_SIMULATIONS, MAX_YEARS
+from hydrogrid.notation import DEFAULT_MIN_YEARS, DEFAULT_RETURN_PERIODS, parse_numbers, parse_return_periods
 from hydrogrid.stats.distributions.names import NAMES, REGIONAL
 
 METHODS = ("local", "pooled", "site")
 LARGEST_SIDE = 15
-FEWEST_ALLOWED_YEARS = 5
 
 # A setting that a method would ignore is refused there, and left out of its output's attributes.
 _ONLY_FOR = {
@@ -38,7 +37,7 @@ class FitSettings:
     return_periods: tuple[float, ...] = DEFAULT_RETURN_PERIODS
     simulations: int = 500
     seed: int = 0
-    min_years: int = 10
+    min_years: int = DEFAULT_MIN_YEARS
     min_depth: float = 0.4
     keep_discordant: bool = False
     all_heterogeneity: bool = False

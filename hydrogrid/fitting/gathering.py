@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed, delayed
 
-from hydrogrid.grid.form import Maxima
-from hydrogrid.grid.spacing import Spacing
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.grid.checked_maxima import Maxima
+from hydrogrid.grid.places.spacing import Spacing
 from hydrogrid.grid.tiles import Tile, TileResult, map_tiles
-from hydrogrid.settings import FitSettings
-from hydrogrid.stats.survey import Survey, cell_keys, counted_years
+from hydrogrid.stats.pooling.survey import Survey, cell_keys, counted_years
 
 
 def survey_tasks(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile], spacing: Spacing) -> list[Delayed]:

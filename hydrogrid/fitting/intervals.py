@@ -8,11 +8,11 @@ import numpy as np
 from dask.delayed import Delayed
 from scipy.special import stdtrit
 
-from hydrogrid.grid.cells import MARGIN, CellTable
-from hydrogrid.grid.surveys import unless_empty
-from hydrogrid.settings import FitSettings
-from hydrogrid.stats.smoothing import kernel_sums
-from hydrogrid.stats.survey import Survey
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.gathering import unless_empty
+from hydrogrid.fitting.patches import MARGIN, CellTable
+from hydrogrid.stats.pooling.smoothing import kernel_sums
+from hydrogrid.stats.pooling.survey import Survey
 
 REFITTED_CELLS = 16_000
 BORROWING_WINDOW = 150  # cells

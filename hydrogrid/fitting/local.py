@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.grid.cells import CellValues, Patch, curve_values, tiled_fit
-from hydrogrid.grid.dependence import Dependence, adjusted_tests, dependence_extras
-from hydrogrid.grid.form import Maxima
-from hydrogrid.grid.intervals import borrowed_margins
+from hydrogrid.fitting.dependence import Dependence, adjusted_tests, dependence_extras
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.gathering import survey_tasks
+from hydrogrid.fitting.intervals import borrowed_margins
+from hydrogrid.fitting.patches import CellValues, Patch, curve_values, tiled_fit
+from hydrogrid.fitting.refit import NeighbourhoodRefit
+from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.metadata import FIT_FIELDS, Field
-from hydrogrid.grid.refit import NeighbourhoodRefit
-from hydrogrid.grid.spacing import cell_spacing, even_spacing
-from hydrogrid.grid.surveys import survey_tasks
+from hydrogrid.grid.places.spacing import cell_spacing, even_spacing
 from hydrogrid.grid.tiles import Tile, TiledDataset
-from hydrogrid.settings import FitSettings
 from hydrogrid.stats.growth import fit_curves
 from hydrogrid.stats.regions import Averages, Regions, average_regions, count_discordant, regions_of, run_tests
 from hydrogrid.stats.selection import choose_distribution
-from hydrogrid.stats.simulation import Simulation
+from hydrogrid.stats.simulation.kappa_regions import Simulation
 from hydrogrid.stats.status import OK
 
 HETEROGENEITY = ("heterogeneity", "heterogeneity_2", "heterogeneity_3")

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed, delayed
 
-from hydrogrid.grid.form import Maxima
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.screening import screen_tile
+from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.metadata import FIT_FIELDS, Field, build_template
-from hydrogrid.grid.screening import screen_tile
 from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, map_tiles, without_halo
 from hydrogrid.notation import format_years
-from hydrogrid.settings import FitSettings
 from hydrogrid.stats.distributions.names import NONE
 from hydrogrid.stats.growth import growth_factors
 from hydrogrid.stats.lmoments import Records, describe_records
+from hydrogrid.stats.pooling.survey import cell_keys
 from hydrogrid.stats.status import NO_DATA, NO_FIT, OK
-from hydrogrid.stats.survey import cell_keys
 
 COMMON_FIELDS = (
     "return_level", "distribution", "status", "index_rainfall", "parameters",

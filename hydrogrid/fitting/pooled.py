@@ -7,23 +7,23 @@ from functools import partial
 import numpy as np
 from dask.delayed import Delayed, delayed
 
-from hydrogrid.grid.cells import CellTable, CellValues, Patch, curve_values, tiled_fit
-from hydrogrid.grid.consistency import reconcile_durations
-from hydrogrid.grid.dependence import Dependence, dependence_extras
-from hydrogrid.grid.form import Maxima
-from hydrogrid.grid.local import RATIOS, find_neighbourhoods, neighbourhood_values, regional_fields
+from hydrogrid.fitting.consistency import reconcile_durations
+from hydrogrid.fitting.dependence import Dependence, dependence_extras
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.gathering import survey_tasks, unless_empty
+from hydrogrid.fitting.local import RATIOS, find_neighbourhoods, neighbourhood_values, regional_fields
+from hydrogrid.fitting.patches import CellTable, CellValues, Patch, curve_values, tiled_fit
+from hydrogrid.fitting.pooled_intervals import PooledRefit, pooled_margin
+from hydrogrid.fitting.refit import NeighbourhoodRefit
+from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.metadata import FIT_FIELDS
-from hydrogrid.grid.pooled_intervals import PooledRefit, pooled_margin
-from hydrogrid.grid.refit import NeighbourhoodRefit
-from hydrogrid.grid.spacing import cell_spacing
-from hydrogrid.grid.surveys import survey_tasks, unless_empty
+from hydrogrid.grid.places.spacing import cell_spacing
 from hydrogrid.grid.tiles import Tile, TiledDataset
-from hydrogrid.settings import FitSettings
 from hydrogrid.stats.distributions.names import GEV, NAMES
 from hydrogrid.stats.growth import fit_curves
-from hydrogrid.stats.pooling import Pool, Windows
-from hydrogrid.stats.survey import MOST_FOLDS
-from hydrogrid.stats.window_search import PERIODS, Trial, choose_windows, fold_losses, pinball_loss
+from hydrogrid.stats.pooling.pooled_moments import Pool, Windows
+from hydrogrid.stats.pooling.survey import MOST_FOLDS
+from hydrogrid.stats.pooling.window_search import PERIODS, Trial, choose_windows, fold_losses, pinball_loss
 
 SUMMARIES = ("window_mean", "window_l_cv", "window_l_skewness", "score_pooled", "score_3x3")
 

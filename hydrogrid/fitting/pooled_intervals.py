@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrogrid.grid.cells import MARGIN, CellTable
-from hydrogrid.grid.intervals import REFITTED_CELLS, jackknife_variance, spread_out, student_factor
-from hydrogrid.settings import FitSettings
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.intervals import REFITTED_CELLS, jackknife_variance, spread_out, student_factor
+from hydrogrid.fitting.patches import MARGIN, CellTable
 from hydrogrid.stats.growth import fit_curves, growth_factors
-from hydrogrid.stats.pooling import Pool, Windows
+from hydrogrid.stats.pooling.pooled_moments import Pool, Windows
+from hydrogrid.stats.pooling.window_search import Trial
 from hydrogrid.stats.status import POOLED
-from hydrogrid.stats.window_search import Trial
 
 SPLITS = 12
 NUDGE = 0.005

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hydrogrid.settings import FEWEST_ALLOWED_YEARS, FitSettings
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.limits import FEWEST_ALLOWED_YEARS
 from hydrogrid.stats.distributions.names import NAMES
 from hydrogrid.stats.growth import fit_curves, growth_factors
-from hydrogrid.stats.lattice import locate
 from hydrogrid.stats.lmoments import describe_records
+from hydrogrid.stats.pooling.survey import Survey
 from hydrogrid.stats.regions import average_regions, regions_of
 from hydrogrid.stats.selection import choose_distribution, z_scores
-from hydrogrid.stats.simulation import Simulation
+from hydrogrid.stats.simulation.kappa_regions import Simulation
+from hydrogrid.stats.simulation.lattice import locate
 from hydrogrid.stats.status import OK
-from hydrogrid.stats.survey import Survey
 
-FEWEST_YEARS = FEWEST_ALLOWED_YEARS - 1
+FEWEST_REFIT_YEARS = FEWEST_ALLOWED_YEARS - 1
 
 
 class NeighbourhoodRefit:
@@ -37,7 +38,7 @@ class NeighbourhoodRefit:
 
     def _fit(self, kept_years: np.ndarray, known_codes: np.ndarray | None) -> tuple[np.ndarray, ...]:
         settings = self._settings
-        records = describe_records(self._values[kept_years], FEWEST_YEARS, settings.min_depth)
+        records = describe_records(self._values[kept_years], FEWEST_REFIT_YEARS, settings.min_depth)
         valid = records.status[self._centres] == OK
         neighbours = np.where(records.status[self._neighbours] == OK, self._neighbours, -1)[valid]
         averages = average_regions(records, regions_of(neighbours), settings.keep_discordant)

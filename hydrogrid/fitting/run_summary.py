@@ -4,9 +4,9 @@ import logging
 
 import numpy as np
 
-from hydrogrid.grid.cells import SCREENING
-from hydrogrid.grid.form import Maxima
-from hydrogrid.grid.screening import Screening
+from hydrogrid.fitting.patches import SCREENING
+from hydrogrid.fitting.screening import Screening
+from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.tiles import TileResult
 from hydrogrid.notation import format_duration
 from hydrogrid.stats.distributions.names import NAMES

@@ -7,14 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.grid.form import RAINFALL, Maxima
+from hydrogrid.grid.checked_maxima import RAINFALL, Maxima
 from hydrogrid.grid.units import RATE
+from hydrogrid.grid.world_records import FILL_VALUES, world_record
 from hydrogrid.notation import format_duration
 
-FILL_VALUES = (99.9, 99.99, 999, 999.9, 999.99, 3276.7, 6553.5, 8888, 9999, 9999.9, 9999.99, 32766, 32767, 65535, 99999,
-               99999.9, 999999, 9999999, 1e20, 1e30, 1e35, 1e36, 9.96921e36, 3.4028235e38)  # fmt: skip
-# The WMO's archive of weather extremes: minutes, mm.
-_RECORDS = {1: 31.2, 60: 305, 720: 1144, 1440: 1825, 2880: 2493, 4320: 3930, 5760: 4936, 525600: 26470}
 _LOW_SHARE = 0.6  # of the usual median
 _LOW_SPREADS = 3.5  # robust standard deviations of the years' log medians
 
@@ -51,11 +48,6 @@ class _Summary(NamedTuple):
             self.past_record + other.past_record,
         )
         return _Summary(*counts, self.highest.joined(other.highest), self.lowest.joined(other.lowest))
-
-
-def world_record(minutes: int) -> float:
-    """The largest depth ever measured in this time [mm]; between the listed times, on a log-log line."""
-    return round(float(np.exp(np.interp(np.log(minutes), np.log(list(_RECORDS)), np.log(list(_RECORDS.values()))))), 1)
 
 
 def screen_tile(values: np.ndarray, durations: tuple[int, ...], units: str) -> list[_Summary]:

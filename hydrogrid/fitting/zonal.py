@@ -11,22 +11,22 @@ import xarray as xr
 from dask.delayed import delayed
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.cells import CellTable, CellValues, Patch, curve_values, tiled_fit
-from hydrogrid.grid.form import Maxima
-from hydrogrid.grid.intervals import borrowed_margins
-from hydrogrid.grid.local import chosen_curves, regional_fields, regional_values
-from hydrogrid.grid.refit import FEWEST_YEARS
-from hydrogrid.grid.spacing import even_spacing
-from hydrogrid.grid.surveys import survey_tasks, unless_empty
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.gathering import survey_tasks, unless_empty
+from hydrogrid.fitting.intervals import borrowed_margins
+from hydrogrid.fitting.local import chosen_curves, regional_fields, regional_values
+from hydrogrid.fitting.patches import CellTable, CellValues, Patch, curve_values, tiled_fit
+from hydrogrid.fitting.refit import FEWEST_REFIT_YEARS
+from hydrogrid.grid.checked_maxima import Maxima
+from hydrogrid.grid.places.spacing import even_spacing
+from hydrogrid.grid.places.zoning import Zones, zones_on
 from hydrogrid.grid.tiles import Tile, TiledDataset
-from hydrogrid.grid.zoning import Zones, zones_on
-from hydrogrid.settings import FitSettings
 from hydrogrid.stats.growth import fit_curves, growth_factors
-from hydrogrid.stats.large_regions import AnySizeSimulation
 from hydrogrid.stats.lmoments import describe_records
+from hydrogrid.stats.pooling.survey import Survey
 from hydrogrid.stats.regions import Regions, average_regions
+from hydrogrid.stats.simulation.large_regions import AnySizeSimulation
 from hydrogrid.stats.status import OK, OUTSIDE_ZONES
-from hydrogrid.stats.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +116,7 @@ class _ZoneRefit:
     def levels(self, kept_years: np.ndarray, periods: Sequence[float]) -> np.ndarray:
         if self.fits is None:
             return np.full((len(periods), len(self.cells)), np.nan)
-        records = describe_records(self.survey.values.T[kept_years], FEWEST_YEARS, self.settings.min_depth)
+        records = describe_records(self.survey.values.T[kept_years], FEWEST_REFIT_YEARS, self.settings.min_depth)
         region, codes = self.fits.cells.values["region"], self.fits.values["distribution"]
         present, regions = _regions(np.where(records.status == OK, region, -1))
         ratios = average_regions(records, regions, self.settings.keep_discordant).ratios

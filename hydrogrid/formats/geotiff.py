@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError, require_extra, suggestion
-from hydrogrid.grid.layers import Layer
-from hydrogrid.grid.layout import Layout
-from hydrogrid.grid.stored import StoredGrid
-from hydrogrid.io.atomic import replacing
+from hydrogrid.grid.map_layers import Layer
+from hydrogrid.grid.output_grid import StoredGrid
+from hydrogrid.grid.places.georeference import Layout
 from hydrogrid.limits import MAX_CELLS, check_limit
+from hydrogrid.runtime.atomic import replacing
 
 log = logging.getLogger(__name__)
 

@@ -11,12 +11,20 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.form import Maxima, arranged, as_dataset, as_maxima, pick_variable, read_durations, with_years
+from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_netcdf
+from hydrogrid.grid.checked_maxima import (
+    Maxima,
+    arranged,
+    as_dataset,
+    as_maxima,
+    pick_variable,
+    read_durations,
+    with_years,
+)
 from hydrogrid.grid.geometry import Grid, find_grid
-from hydrogrid.grid.mesh import mesh_axes, mesh_grid
+from hydrogrid.grid.places.mesh import mesh_axes, mesh_grid
 from hydrogrid.grid.units import DEPTH
 from hydrogrid.grid.years import year_coordinate
-from hydrogrid.io.netcdf import first_bytes, is_netcdf, open_netcdf
 from hydrogrid.limits import check_limit
 
 log = logging.getLogger(__name__)
@@ -128,8 +136,8 @@ def _is_netcdf_input(path: Path) -> bool:
 
 def _open_maxima_file(path: Path, variable: str | None, column: str | None) -> tuple[xr.Dataset, str]:
     if not _is_netcdf_input(path):
-        from hydrogrid.io.mesh_table import NAME, maxima_dataset
-        from hydrogrid.io.tables import read_table
+        from hydrogrid.formats.tables.mesh_table import NAME, maxima_dataset
+        from hydrogrid.formats.tables.table_reader import read_table
 
         return maxima_dataset(read_table(path), column, _year_in(Path(path).stem)), NAME
     dataset = open_netcdf(path)
@@ -155,7 +163,7 @@ def _year_in(text: str) -> int | None:
 
 def _box_of_meshes(parts: Iterable[Maxima]) -> Grid | None:
     """The grid that holds all the tables' meshes: a table lists only those that it has values for."""
-    from hydrogrid.io.table_places import MAX_BOX_CELLS
+    from hydrogrid.formats.tables.row_places import MAX_BOX_CELLS
 
     found = [mesh_axes(part.grid) for part in parts]
     if not all(found):
@@ -168,10 +176,10 @@ def _box_of_meshes(parts: Iterable[Maxima]) -> Grid | None:
 
 
 def _table_field(path: Path, column: str | None) -> GridField:
-    from hydrogrid.io.mesh_table import value_column
-    from hydrogrid.io.table_layout import is_missing
-    from hydrogrid.io.table_places import find_places
-    from hydrogrid.io.tables import read_table
+    from hydrogrid.formats.tables.headers import is_missing
+    from hydrogrid.formats.tables.mesh_table import value_column
+    from hydrogrid.formats.tables.row_places import find_places
+    from hydrogrid.formats.tables.table_reader import read_table
 
     table = read_table(path)
     places = find_places(table)

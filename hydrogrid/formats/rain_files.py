@@ -6,11 +6,11 @@ from pathlib import Path
 import xarray as xr
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.rain import Rain, as_rain
-from hydrogrid.io.geotiff import is_tiff, open_geotiff
-from hydrogrid.io.grids import read_field
-from hydrogrid.io.netcdf import first_bytes, is_netcdf, open_netcdf
-from hydrogrid.io.text import read_unpacked
+from hydrogrid.formats.geotiff import is_tiff, open_geotiff
+from hydrogrid.formats.grid_files import read_field
+from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_netcdf
+from hydrogrid.formats.tables.text_files import read_unpacked
+from hydrogrid.grid.rain_field import Rain, as_rain
 
 _LEADING = ("duration", "return_period")
 
@@ -24,7 +24,7 @@ def read_rain(path: Path, variable: str | None = None, column: str | None = None
         if is_tiff(first_bytes(path)):
             return as_rain(open_geotiff(path, variable), source)
         if read_unpacked(path, 4) == b"GRIB":
-            from hydrogrid.io.jma_grib2 import decode
+            from hydrogrid.formats.archives.jma_grib2 import decode
 
             field = decode(read_unpacked(path, None))
             grid = field.header.frame.grid()

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from hydrogrid.errors import InputError, naming, require_extra, suggestion
-from hydrogrid.grid.form import pick_variable
+from hydrogrid.formats.geotiff import is_tiff, open_geotiff
+from hydrogrid.formats.grid_files import read_field
+from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_netcdf
+from hydrogrid.grid.checked_maxima import pick_variable
 from hydrogrid.grid.geometry import Grid
-from hydrogrid.grid.zoning import Polygons, ZoneGrid, Zones, zone_grid, zones_on
-from hydrogrid.io.geotiff import is_tiff, open_geotiff
-from hydrogrid.io.grids import read_field
-from hydrogrid.io.netcdf import first_bytes, is_netcdf, open_netcdf
+from hydrogrid.grid.places.zoning import Polygons, ZoneGrid, Zones, zone_grid, zones_on
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,4 @@
-"""Analyses of grids: xarray in, xarray out, computed tile by tile through dask."""
+"""The checked forms of grids: axes, time, units, tiles, and the CF metadata of outputs.
+
+Start with `checked_maxima.py`, which every analysis starts from, and `fitted_levels.py`, in which it ends.
+"""

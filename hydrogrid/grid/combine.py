@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.align import match_grids, on_grid
-from hydrogrid.grid.form import Maxima
+from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.places.align import match_grids, on_grid
 from hydrogrid.limits import MAX_DURATIONS, check_limit
 from hydrogrid.notation import format_duration, format_years
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.grid.metadata import FIT_FIELDS
-from hydrogrid.grid.stored import WHOLE, StoredGrid, Window
+from hydrogrid.grid.output_grid import WHOLE, StoredGrid, Window
 from hydrogrid.grid.units import DEPTH
 from hydrogrid.notation import parse_years
 from hydrogrid.stats.distributions.names import WAK

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from hydrogrid.errors import InputError, suggestion
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.stored import WHOLE, StoredGrid
+from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.output_grid import WHOLE, StoredGrid
 from hydrogrid.notation import format_duration, parse_return_periods, split_list
 
 

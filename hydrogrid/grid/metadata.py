@@ -13,7 +13,7 @@ from hydrogrid.stats.status import ARTEFACTS, REASONS
 from hydrogrid.version import __version__
 
 FORMAT_VERSION = 1
-RAINFALL = "rainfall"  # stands for the input's units: mm, or mm h-1 for a rate
+INPUT_UNITS = "rainfall"  # stands for the input's units: mm, or mm h-1 for a rate
 
 
 @dataclass(frozen=True)
@@ -30,19 +30,19 @@ class Field:
 
 
 FIT_FIELDS = {
-    "return_level": Field("rainfall return level", RAINFALL, ("return_period",)),
-    "return_level_lower": Field("lower confidence limit of the return level", RAINFALL, ("return_period",)),
-    "return_level_upper": Field("upper confidence limit of the return level", RAINFALL, ("return_period",)),
+    "return_level": Field("rainfall return level", INPUT_UNITS, ("return_period",)),
+    "return_level_lower": Field("lower confidence limit of the return level", INPUT_UNITS, ("return_period",)),
+    "return_level_upper": Field("upper confidence limit of the return level", INPUT_UNITS, ("return_period",)),
     "distribution": Field("distribution of the growth curve", None, dtype="int8", flags=NAMES),
     "status": Field("whether the cell has a result, or why not", None, dtype="int8", flags=tuple(REASONS)),
-    "index_rainfall": Field("rainfall that multiplies the growth curve", RAINFALL),
+    "index_rainfall": Field("rainfall that multiplies the growth curve", INPUT_UNITS),
     "parameters": Field("parameters of the growth curve, in Hosking's order and signs", dims=("parameter",)),
     "n_years": Field("number of years in the cell's record", dtype="int16"),
-    "l1": Field("mean of the cell's annual maxima", RAINFALL),
+    "l1": Field("mean of the cell's annual maxima", INPUT_UNITS),
     "l_cv": Field("L-CV of the cell's record"),
     "l_skewness": Field("L-skewness of the cell's record"),
     "l_kurtosis": Field("L-kurtosis of the cell's record"),
-    "record": Field("largest annual maximum", RAINFALL),
+    "record": Field("largest annual maximum", INPUT_UNITS),
     "record_year": Field("first year in which the largest annual maximum fell"),
     "discordancy": Field("discordancy D of the cell in its own region"),
     "n_cells": Field("number of cells kept in the region", dtype="int32"),
@@ -121,7 +121,7 @@ def build_template(
 def _attributes(entry: Field, grid: Grid, rainfall_units: str) -> dict[str, Any]:
     attributes: dict[str, Any] = {"long_name": entry.long_name, **entry.attributes}
     if entry.units:
-        attributes["units"] = rainfall_units if entry.units == RAINFALL else entry.units
+        attributes["units"] = rainfall_units if entry.units == INPUT_UNITS else entry.units
     if entry.flags:
         attributes["flag_values"] = np.arange(len(entry.flags), dtype=entry.dtype)
         attributes["flag_meanings"] = " ".join(entry.flags)

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.align import on_grid
-from hydrogrid.grid.form import arranged, pick_variable, read_durations
+from hydrogrid.grid.checked_maxima import arranged, pick_variable, read_durations
 from hydrogrid.grid.geometry import Grid, find_grid
+from hydrogrid.grid.places.align import on_grid
 from hydrogrid.grid.units import DEPTH, RATE, conversion, stated_minutes
 from hydrogrid.notation import format_duration
 

@@ -6,7 +6,7 @@ from scipy import fft, special
 
 from hydrogrid.errors import InputError
 from hydrogrid.grid.geometry import find_grid
-from hydrogrid.grid.metadata import RAINFALL, Field, build_template
+from hydrogrid.grid.metadata import INPUT_UNITS, Field, build_template
 from hydrogrid.grid.units import DEPTH
 from hydrogrid.limits import check_limit
 
@@ -38,7 +38,7 @@ def sample(*, rows: int = 200, columns: int = 200, n_years: int = 16, seed: int 
 
     axes = {"lat": 33 + (np.arange(rows) + 0.5) / 120, "lon": 133 + (np.arange(columns) + 0.5) / 80}
     grid = find_grid(xr.Dataset({"mean": (("lat", "lon"), mean)}, axes), "mean")
-    fields = {"annual_maximum": Field("synthetic annual maximum rainfall", RAINFALL, ("year",))}
+    fields = {"annual_maximum": Field("synthetic annual maximum rainfall", INPUT_UNITS, ("year",))}
     coordinates = {"duration": 60, "year": range(LAST_YEAR - n_years + 1, LAST_YEAR + 1)}
     dataset = build_template("Synthetic annual maxima", grid, fields, coordinates, DEPTH, {"seed": seed})
     dataset["annual_maximum"] = dataset["annual_maximum"].copy(data=maxima)

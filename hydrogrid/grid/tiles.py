@@ -11,9 +11,9 @@ import xarray as xr
 from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from hydrogrid.engine import Engine
 from hydrogrid.errors import InputError
 from hydrogrid.grid.geometry import Grid
+from hydrogrid.runtime.engine import Engine
 
 AUTOMATIC_SIDE = 160
 

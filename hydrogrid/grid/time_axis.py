@@ -3,7 +3,6 @@
 import logging
 import math
 import re
-from dataclasses import replace
 from typing import NamedTuple
 
 import cftime
@@ -11,9 +10,8 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError
-from hydrogrid.maxima_settings import MaximaSettings
+from hydrogrid.grid.clock import EPOCH, Clock
 from hydrogrid.notation import format_duration
-from hydrogrid.site.timeline import EPOCH, Clock
 
 log = logging.getLogger(__name__)
 
@@ -173,14 +171,3 @@ def find_clock(stamps: np.ndarray, period: int | None, calendar: str, timezone: 
         covered = step
     step = math.gcd(step, covered)
     return Clock(step, covered, check_lattice(stamps, 60 * step), period is not None, calendar, timezone)
-
-
-def without_overlap(clock: Clock, stamps: np.ndarray, settings: MaximaSettings) -> tuple[Clock, np.ndarray]:
-    """Storms and tanks take values that do not overlap: of JMA's, those on the hour. Returns which stamps to take."""
-    if settings.durations or clock.period == clock.step:
-        return clock, np.ones(len(stamps), bool)
-    taken = stamps % (60 * clock.period) == clock.phase
-    if not taken.any():
-        whole = "on the hour" if clock.period == 60 else f"at a multiple of {format_duration(clock.period)}"
-        raise InputError(f"the values overlap, so only those {whole} can be used, and there is none. Add them.")
-    return replace(clock, step=clock.period), taken

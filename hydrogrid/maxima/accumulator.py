@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.site.rain import Rain
-from hydrogrid.site.timeline import Timeline
-from hydrogrid.stats import storms, windows
-from hydrogrid.stats.strips import QUANTA, count_steps
+from hydrogrid.formats.archives.tile_rain import TileRain
+from hydrogrid.maxima import sliding_windows, storms_and_tanks
+from hydrogrid.maxima.strips import QUANTA, count_steps, strips_of
+from hydrogrid.maxima.timeline import Timeline
 
 STRIP_VALUES = 2**20  # the most steps times cells in one strip, unless the longest window needs more
 
@@ -33,7 +33,7 @@ class Accumulator:
     def __init__(self, timeline: Timeline, shape: tuple[int, int], state: Mapping[str, np.ndarray] | None = None):
         self._timeline, self._settings, self._shape = timeline, timeline.settings, shape
         state = state or {}
-        self._tail = Rain(state["tail"], state["places"]) if state else Rain.missing(timeline.lead)
+        self._tail = TileRain(state["tail"], state["places"]) if state else TileRain.missing(timeline.lead)
         carried = 0 if self._settings.durations else 3 if self._settings.storm_gap else 4
         self._carried = state["carried"] if state else np.zeros((shape[0], carried, shape[1]))
         self._years: dict[int, Arrays] = {}
@@ -47,12 +47,12 @@ class Accumulator:
         years = {f"{name} {year}": array for year, arrays in self._years.items() for name, array in arrays.items()}
         return {"tail": self._tail.values, "places": self._tail.places, "carried": self._carried, **years}
 
-    def advance(self, steps: np.ndarray, rain: Rain) -> dict[int, YearResult]:
+    def advance(self, steps: np.ndarray, rain: TileRain) -> dict[int, YearResult]:
         """Take in the next steps, from `Timeline.steps`. The years that they close are returned, and forgotten."""
-        rain = Rain.joined([self._tail, rain])
+        rain = TileRain.joined([self._tail, rain])
         closed = {}
         for year, part in self._parts(steps):
-            strips = rain.strips(slice(part.start, part.stop + self._timeline.lead), self._shape)
+            strips = strips_of(rain, slice(part.start, part.stop + self._timeline.lead), self._shape)
             self._take(year, steps[part], strips)
             now = int(steps[part.stop - 1])
             for earlier in [earlier for earlier in self._years if self._timeline.is_closed(earlier, now)]:
@@ -108,31 +108,33 @@ class Accumulator:
         best, when, ends = arrays["best"], arrays["when"], steps / 60
         lag, spans = clock.period // clock.step, np.array(settings.durations, np.int64) // clock.step
         earlier = self._years.get(year - 1, arrays)
-        if clock.step >= storms.TANK_MINUTES:
-            tank_steps = np.full(len(steps), clock.step // storms.TANK_MINUTES)
+        if clock.step >= storms_and_tanks.TANK_MINUTES:
+            tank_steps = np.full(len(steps), clock.step // storms_and_tanks.TANK_MINUTES)
         else:  # the tanks move at the last step to end in each ten minutes of the clock
             finish = steps + (0 if clock.stamps_end_step else 60 * clock.step)
-            tank_steps = (-finish % (60 * storms.TANK_MINUTES) < 60 * clock.step).astype(np.int64)
+            tank_steps = (-finish % (60 * storms_and_tanks.TANK_MINUTES) < 60 * clock.step).astype(np.int64)
 
         def largest(row: int, rain: np.ndarray, index: np.ndarray) -> None:
-            windows.slide(rain, index, counted, ends, lag, spans, best[row], when[row])
+            sliding_windows.slide(rain, index, counted, ends, lag, spans, best[row], when[row])
 
         def ranked(row: int, rain: np.ndarray, index: np.ndarray) -> None:
             for n, minutes in enumerate(settings.durations):
                 place = row * len(spans) + n
-                held[place] = windows.rank_windows(
+                held[place] = sliding_windows.rank_windows(
                     rain, index, counted, ends, lag, spans[n], float(minutes),
                     held[place], arrays["sizes"][row, n], arrays["floors"][row, n], best[row, n], when[row, n],
                 )  # fmt: skip
 
         def storm(row: int, rain: np.ndarray, index: np.ndarray) -> None:
-            storms.follow_storms(
+            storms_and_tanks.follow_storms(
                 rain, index, counted, ends, clock.step, settings.storm_gap, year,
                 carried[row], best[row, 0], when[row, 0], earlier["best"][row, 0], earlier["when"][row, 0],
             )  # fmt: skip
 
         def soil(row: int, rain: np.ndarray, index: np.ndarray) -> None:
-            storms.fill_tanks(rain, index, counted, ends, tank_steps, carried[row], best[row, 0, 0], when[row, 0, 0])
+            storms_and_tanks.fill_tanks(
+                rain, index, counted, ends, tank_steps, carried[row], best[row, 0, 0], when[row, 0, 0]
+            )
 
         return ranked if held else largest if settings.durations else storm if settings.storm_gap else soil
 
@@ -140,11 +142,11 @@ class Accumulator:
         timeline, arrays = self._timeline, self._years[year]
         best, when = arrays["best"].copy(), arrays["when"].copy()
         if self._settings.storm_gap:
-            storms.rank_open_storms(self._carried, year, best, when)
+            storms_and_tanks.rank_open_storms(self._carried, year, best, when)
         else:
             stretches = np.array([(max(a, timeline.first), min(b, now)) for a, b in timeline.stretches(year)]) / 60
             minutes = np.array(self._settings.durations or [timeline.clock.step], float)
-            windows.place_dry_windows(best, when, stretches, minutes)
+            sliding_windows.place_dry_windows(best, when, stretches, minutes)
         best /= QUANTA
         return YearResult(best.transpose(1, 2, 0, 3), when.transpose(1, 2, 0, 3), arrays["counts"])
 

@@ -17,16 +17,16 @@ from typing import Any
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.io.archive_files import fault_of
-from hydrogrid.io.archive_plan import report_faults
-from hydrogrid.io.atomic import check_output, hidden_prefix, replacing
-from hydrogrid.io.gauge import read_gauge
-from hydrogrid.io.maxima_state import AFRESH, STATE_FORMAT, check_settings
-from hydrogrid.io.packing import deflate, inflate, json_array
+from hydrogrid.formats.archives.scanning import fault_of
+from hydrogrid.formats.gauges.series import GaugeSeries
+from hydrogrid.formats.gauges.series_reader import read_gauge
 from hydrogrid.limits import MAX_CELLS, check_limit
-from hydrogrid.maxima_settings import MaximaSettings
-from hydrogrid.site.maxima import GaugeMaxima, gauge_maxima, report_coverage
-from hydrogrid.site.series import GaugeSeries
+from hydrogrid.maxima.archive.packing import deflate, inflate, json_array
+from hydrogrid.maxima.archive.plan import report_faults
+from hydrogrid.maxima.archive.state import AFRESH, STATE_FORMAT, check_settings
+from hydrogrid.maxima.maxima_settings import MaximaSettings
+from hydrogrid.maxima.of_series import GaugeMaxima, gauge_maxima, report_coverage
+from hydrogrid.runtime.atomic import check_output, hidden_prefix, replacing
 
 log = logging.getLogger(__name__)
 

@@ -3,14 +3,20 @@
 import calendar
 import re
 from dataclasses import dataclass, fields
-from datetime import timedelta, timezone, tzinfo
 from numbers import Integral
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from hydrogrid.errors import InputError
 from hydrogrid.limits import MAX_DURATIONS, check_limit
-from hydrogrid.notation import format_duration, format_years, parse_duration, parse_numbers, parse_years, split_list
+from hydrogrid.notation import (
+    format_duration,
+    format_years,
+    parse_duration,
+    parse_numbers,
+    parse_timezone,
+    parse_years,
+    split_list,
+)
 
 MAX_RANKS = 100
 LONGEST_DURATION = 366 * 1440  # minutes
@@ -79,17 +85,6 @@ class MaximaSettings:
         }
         values = {field.name: getattr(self, field.name) for field in fields(self)} | spelled
         return {name: value for name, value in values.items() if value is not None}
-
-
-def parse_timezone(name: str) -> tzinfo:
-    """A zone from its name, such as 'Asia/Tokyo', or from its offset, such as '+09:00'."""
-    text = {"JST": "+9", "UTC": "+0", "GMT": "+0", "Z": "+0"}.get(name.strip().upper(), name.strip())
-    try:
-        if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d{1,2}):?([0-5]\d)?", text, re.IGNORECASE):
-            return timezone(timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)) * int(offset[1] + "1"))
-        return ZoneInfo(text)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"--timezone takes a name like Asia/Tokyo or an offset like +09:00, not '{name}'.") from None
 
 
 def _durations(value: object) -> tuple[int, ...]:

@@ -9,21 +9,22 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from hydrogrid.engine import LocalEngine
 from hydrogrid.errors import InputError
-from hydrogrid.grid.area import boxed, masked
-from hydrogrid.grid.form import arranged, pick_variable
+from hydrogrid.formats.archives.tile_rain import TileRain, count_fill_values
+from hydrogrid.grid.checked_maxima import arranged, pick_variable
+from hydrogrid.grid.clock import EPOCH, format_stamp
 from hydrogrid.grid.geometry import Grid, find_grid
-from hydrogrid.grid.metadata import RAINFALL, Field, build_template
-from hydrogrid.grid.tasks import task
+from hydrogrid.grid.metadata import INPUT_UNITS, Field, build_template
+from hydrogrid.grid.places.cropping import boxed, masked
 from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, cut_tiles
-from hydrogrid.grid.time_axis import StrayStep, find_clock, read_time_axis, without_overlap
+from hydrogrid.grid.time_axis import StrayStep, find_clock, read_time_axis
 from hydrogrid.grid.units import DEPTH, conversion
-from hydrogrid.maxima_settings import SOIL_WATER_INDEX, STORM_TOTAL, WINDOW_TOTAL, MaximaSettings
-from hydrogrid.site.accumulator import Accumulator, YearResult
-from hydrogrid.site.maxima import report_coverage, report_fill_values
-from hydrogrid.site.rain import Rain, count_fill_values
-from hydrogrid.site.timeline import EPOCH, Timeline, format_stamp
+from hydrogrid.maxima.accumulator import Accumulator, YearResult
+from hydrogrid.maxima.maxima_settings import SOIL_WATER_INDEX, STORM_TOTAL, WINDOW_TOTAL, MaximaSettings
+from hydrogrid.maxima.of_series import report_coverage, report_fill_values
+from hydrogrid.maxima.timeline import Timeline, without_overlap
+from hydrogrid.runtime.engine import LocalEngine
+from hydrogrid.runtime.tasks import task
 
 log = logging.getLogger(__name__)
 
@@ -163,7 +164,7 @@ class _Record:
             fill_values += count_fill_values(depths)
             after = int(self.stamps[start - 1]) if start else None
             steps, places = self.timeline.steps(self.stamps[start : start + count], after)
-            results |= accumulator.advance(steps, Rain(depths, np.arange(len(depths))).spread(places, len(steps)))
+            results |= accumulator.advance(steps, TileRain(depths, np.arange(len(depths))).spread(places, len(steps)))
         results |= accumulator.open_years(int(self.stamps[-1]))
         full_counts = {year: self.timeline.full_count(year) for year in self.years}
         fields = stacked_years(results, full_counts, self.timeline.settings, tile.shape, kept)
@@ -221,7 +222,7 @@ def maxima_template(grid: Grid, timeline: Timeline, years: Sequence[int]) -> xr.
     if clock.calendar in ("standard", "proleptic_gregorian", "julian"):
         time["units_metadata"] = "leap_seconds: none"
     fields = {
-        "annual_maximum": Field(_LONG_NAMES[settings.quantity], RAINFALL, dims, attributes=quantity),
+        "annual_maximum": Field(_LONG_NAMES[settings.quantity], INPUT_UNITS, dims, attributes=quantity),
         "time_of_maximum": Field(
             f"{moment} of the maximum's last step, in UTC", f"minutes {EPOCH}", dims, "float64", attributes=time
         ),

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrogrid.maxima_settings import MaximaSettings, parse_timezone
-from hydrogrid.notation import format_years
-from hydrogrid.site.accumulator import Accumulator
-from hydrogrid.site.rain import Rain, count_fill_values
-from hydrogrid.site.series import GaugeSeries
-from hydrogrid.site.timeline import Clock, Timeline
-from hydrogrid.stats.strips import GREATEST_DEPTH
+from hydrogrid.formats.archives.tile_rain import GREATEST_DEPTH, TileRain, count_fill_values
+from hydrogrid.formats.gauges.series import GaugeSeries
+from hydrogrid.grid.clock import Clock
+from hydrogrid.maxima.accumulator import Accumulator
+from hydrogrid.maxima.maxima_settings import MaximaSettings
+from hydrogrid.maxima.timeline import Timeline
+from hydrogrid.notation import format_years, parse_timezone
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ def gauge_maxima(
     accumulator = Accumulator(timeline, (1, 1))
     depths = np.asarray(series.depths[column], float).reshape(-1, 1, 1)
     report_fill_values(count_fill_values(depths), f"'{series.columns[column]}'")
-    results = accumulator.advance(stamps, Rain(depths, np.arange(len(stamps)))) | accumulator.open_years(stamps[-1])
+    results = accumulator.advance(stamps, TileRain(depths, np.arange(len(stamps)))) | accumulator.open_years(stamps[-1])
     screened = [results[year].screened(timeline.full_count(year), settings.min_coverage) for year in years]
     values, ends, coverage = (np.stack(part, -1)[..., 0, 0, :] for part in zip(*screened, strict=True))
     times = np.where(np.isnan(ends), np.datetime64("NaT"), (np.nan_to_num(ends) * 60 + offset).astype("datetime64[s]"))

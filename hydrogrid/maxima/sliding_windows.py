@@ -7,8 +7,8 @@ Of equal totals, the earlier wins. Only totals above zero are recorded: `place_d
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, hot_kernel, kernel
-from hydrogrid.stats.strips import DRY
+from hydrogrid.maxima.strips import DRY
+from hydrogrid.runtime.kernel import Array, Floats, hot_kernel, kernel
 
 TOTAL, END = 0, 1  # the two numbers of a contender
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, kernel
-from hydrogrid.stats.strips import DRY, QUANTA
-from hydrogrid.stats.windows import insert, keep_larger
+from hydrogrid.maxima.sliding_windows import insert, keep_larger
+from hydrogrid.maxima.strips import DRY, QUANTA
+from hydrogrid.runtime.kernel import Array, Floats, kernel
 
 TOTAL, LAST_WET, YEAR = 0, 1, 2  # the state of a cell's open storm; its year is NaN outside the chosen months
 TANK_MINUTES = 10

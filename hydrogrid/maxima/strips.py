@@ -6,27 +6,40 @@ line DRY is zero everywhere. Most steps point at one of those two, and cost noth
 Depths are whole numbers of QUANTA, held in float64. So every sum is exact, in any order and over any length of record.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, hot_kernel, kernel
+from hydrogrid.formats.archives.tile_rain import GREATEST_DEPTH, LEAST_DEPTH, NO_VALUE, TileRain
+from hydrogrid.runtime.kernel import Array, Floats, hot_kernel, kernel
 
 QUANTA = 1e9  # in a millimetre
 ABSENT, DRY = 0, 1
 MISSING = -1.0
 SLACK = 8  # spare cells at the end of each line
 
-# Outside these, a step's depth [mm] is an undeclared fill value. Models write tiny negative depths for none.
-LEAST_DEPTH, GREATEST_DEPTH = -0.01, 9999.0
-
-NO_VALUE = 0xFFFF  # the value of a run of missing cells
-
 
 def empty_strip(steps: int, width: int) -> tuple[Floats, Array]:
     rain = np.empty((steps + 2, width + SLACK))
     rain[ABSENT], rain[DRY] = MISSING, 0.0
     return rain, np.empty(steps, np.int64)
+
+
+def strips_of(given: TileRain, steps: slice, shape: tuple[int, int]) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
+    """For each row in turn, its strip and whether any of it is wet. The next strip overwrites it."""
+    places = given.places[steps]
+    rain, index = empty_strip(len(places), shape[1])
+    if given.values.ndim == 3:
+        depths = np.require(given.values, requirements=["C", "W"])
+        for row in range(shape[0]):
+            yield rain, index, strip_of_depths(depths, places, row, rain, index)
+        return
+    runs, units = np.require(given.values, requirements=["C", "W"]), np.zeros(len(places))
+    units[places >= 0] = QUANTA / 10.0 ** runs[places[places >= 0]]
+    cursors = np.where(places < 0, -1, places + 1)
+    for _ in range(shape[0]):
+        yield rain, index, strip_of_runs(runs, cursors, units, shape[1], rain, index)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
 
@@ -10,30 +10,14 @@ import cftime
 import numpy as np
 
 from hydrogrid.errors import InputError
+from hydrogrid.grid.clock import EPOCH, Clock
 from hydrogrid.limits import MAX_YEARS, check_limit
-from hydrogrid.maxima_settings import MaximaSettings, parse_timezone, split_season
-from hydrogrid.notation import format_duration, format_years
+from hydrogrid.maxima.maxima_settings import MaximaSettings, split_season
+from hydrogrid.notation import format_duration, format_years, parse_timezone
 
 log = logging.getLogger(__name__)
 
-EPOCH = "since 1970-01-01 00:00:00"
 TANK_MEMORY = 200 * 1440  # minutes; after so long without rain, the tanks hold under 1e-18 mm
-
-
-@dataclass(frozen=True)
-class Clock:
-    """A record's regular steps."""
-
-    step: int  # minutes from one stamp to the next
-    period: int  # minutes that each value covers: a multiple of the step, where values overlap
-    phase: int  # any stamp, modulo the step [s]
-    stamps_end_step: bool
-    calendar: str = "proleptic_gregorian"
-    timezone: str = "UTC"  # in which the years turn
-
-
-def format_stamp(stamp: int, calendar: str = Clock.calendar) -> str:
-    return cftime.num2date(int(stamp), f"seconds {EPOCH}", calendar).strftime("%Y-%m-%d %H:%M")
 
 
 @lru_cache(maxsize=8192)
@@ -178,3 +162,14 @@ class Timeline:
         steps += np.arange(len(steps)) * self.seconds
         steps[positions] = stamps
         return steps, positions
+
+
+def without_overlap(clock: Clock, stamps: np.ndarray, settings: MaximaSettings) -> tuple[Clock, np.ndarray]:
+    """Storms and tanks take values that do not overlap: of JMA's, those on the hour. Returns which stamps to take."""
+    if settings.durations or clock.period == clock.step:
+        return clock, np.ones(len(stamps), bool)
+    taken = stamps % (60 * clock.period) == clock.phase
+    if not taken.any():
+        whole = "on the hour" if clock.period == 60 else f"at a multiple of {format_duration(clock.period)}"
+        raise InputError(f"the values overlap, so only those {whole} can be used, and there is none. Add them.")
+    return replace(clock, step=clock.period), taken

@@ -1,1 +1,4 @@
-"""Tables, maps, plots and the HTML page."""
+"""Results for people: tables, maps, plots and the HTML page.
+
+Start with `page.py` and `export.py`.
+"""

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from hydrogrid.design.formulas import IntensityFormula
+from hydrogrid.design.hyetograph import Hyetograph
+from hydrogrid.design.joint_storm import CONDITIONAL_RANGE, Rating, StormModel
 from hydrogrid.notation import format_duration
 from hydrogrid.report.figures import COLOURS, INK, drawing, return_period_axis
 from hydrogrid.site.goodness import plotting_positions
-from hydrogrid.site.hyetograph import Hyetograph
-from hydrogrid.site.idf import IntensityFormula
-from hydrogrid.site.storm import CONDITIONAL_RANGE, Rating, StormModel
 
 _NAMES = "Total (mm)", "Peak (mm/h)"
 

@@ -10,17 +10,17 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.layers import Layer, select_layers
-from hydrogrid.grid.layout import Layout
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.places import codes_at
-from hydrogrid.grid.stored import StoredGrid
-from hydrogrid.grid.zoning import stored_zones
-from hydrogrid.io import spreadsheets
-from hydrogrid.io.atomic import check_output
-from hydrogrid.io.geotiff import write_geotiff
+from hydrogrid.formats.geotiff import write_geotiff
+from hydrogrid.formats.tables import sheet_writer
+from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.map_layers import Layer, select_layers
+from hydrogrid.grid.output_grid import StoredGrid
+from hydrogrid.grid.places.georeference import Layout
+from hydrogrid.grid.places.lookup import codes_at
+from hydrogrid.grid.places.zoning import stored_zones
 from hydrogrid.report import figures
 from hydrogrid.report.maps import write_map
+from hydrogrid.runtime.atomic import check_output
 from hydrogrid.stats.status import NO_DATA
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ def export(
         Only this duration, such as '24h'.
     """
     target, suffix = Path(path), Path(path).suffix.lower()
-    known = (*GEOTIFF, *spreadsheets.SUFFIXES, *figures.FORMATS)
+    known = (*GEOTIFF, *sheet_writer.SUFFIXES, *figures.FORMATS)
     if suffix not in known:
         raise InputError(f"{target}: the ending names the format, and must be one of {', '.join(known)}.")
     check_output(target)
@@ -66,11 +66,11 @@ def export(
     stored = Levels.of(stored) if "return_level" in stored and "parameters" in stored else stored
     if isinstance(stored, Levels) and suffix in figures.FORMATS and return_periods is None:
         return_periods = stored.main_period()
-    variables = variable or _usual_variables(stored, suffix in spreadsheets.SUFFIXES, return_periods)
+    variables = variable or _usual_variables(stored, suffix in sheet_writer.SUFFIXES, return_periods)
     layers = select_layers(stored, variables, return_periods, duration)
     if suffix in GEOTIFF:
         write_geotiff(target, stored, layers, stored.attributes)
-    elif suffix in spreadsheets.SUFFIXES:
+    elif suffix in sheet_writer.SUFFIXES:
         _write_table(target, stored, layers)
     else:
         write_map(target, stored, layers[0])
@@ -93,7 +93,7 @@ def _write_table(target: Path, stored: StoredGrid, layers: Sequence[Layer]) -> N
     """A row for each cell with data. Durations lie side by side, since Japan's cells fill a third of Excel's rows."""
     rows, columns = np.nonzero(_cells_with_data(stored, layers))
     table = _identities(stored, rows, columns)
-    if len(rows) >= spreadsheets.EXCEL_ROWS or len(table) + len(layers) > spreadsheets.EXCEL_COLUMNS:
+    if len(rows) >= sheet_writer.EXCEL_ROWS or len(table) + len(layers) > sheet_writer.EXCEL_COLUMNS:
         size = f"{len(rows):,} rows of {len(table) + len(layers):,} columns are more than Excel holds"
         if target.suffix.lower() == ".xlsx":
             raise InputError(f"{target}: {size}. Write a .csv or a .tif.")
@@ -101,7 +101,7 @@ def _write_table(target: Path, stored: StoredGrid, layers: Sequence[Layer]) -> N
     for layer in layers:
         values = layer.read()[rows, columns]
         table[layer.name] = _named(values, layer.flags) if layer.flags else values
-    spreadsheets.write_sheets(target, {"cells": (list(table), _rows(list(table.values())))})
+    sheet_writer.write_sheets(target, {"cells": (list(table), _rows(list(table.values())))})
 
 
 def _cells_with_data(stored: StoredGrid, layers: Sequence[Layer]) -> np.ndarray:

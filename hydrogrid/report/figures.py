@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hydrogrid.errors import InputError, require_extra
-from hydrogrid.io.atomic import replacing
+from hydrogrid.runtime.atomic import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from hydrogrid.answers.fitted_maxima import maxima_on
+from hydrogrid.answers.point import Answer, curve_at
 from hydrogrid.errors import InputError
-from hydrogrid.grid.fitted_maxima import maxima_on
-from hydrogrid.grid.form import Maxima
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.places import Cell
-from hydrogrid.grid.point import Answer, curve_at
+from hydrogrid.grid.checked_maxima import Maxima
+from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.places.lookup import Cell
 from hydrogrid.notation import format_duration
 from hydrogrid.report.figures import COLOURS, drawing, return_period_axis
-from hydrogrid.report.tables import display_units
+from hydrogrid.report.text_tables import display_units
 
 MOST_PLACES = 24
 SHORTEST = 1.01  # years

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydrogrid.grid.layers import Layer
-from hydrogrid.grid.layout import Axis, Layout
-from hydrogrid.grid.stored import StoredGrid
+from hydrogrid.grid.map_layers import Layer
+from hydrogrid.grid.output_grid import StoredGrid
+from hydrogrid.grid.places.georeference import Axis, Layout
 from hydrogrid.report.figures import drawing
 from hydrogrid.report.scales import Scale, scale_for
-from hydrogrid.report.tables import display_units
+from hydrogrid.report.text_tables import display_units
 
 BACKGROUND = "#f1f3f5"
 _AXIS_TITLES = {

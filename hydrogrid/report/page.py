@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydrogrid.answers.point import point
+from hydrogrid.answers.summary import summary
 from hydrogrid.errors import InputError, require_extra
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.point import point
-from hydrogrid.grid.summary import summary
-from hydrogrid.grid.zoning import stored_zones, zones_on
-from hydrogrid.io.atomic import check_output, replacing
+from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.places.zoning import stored_zones, zones_on
 from hydrogrid.notation import format_duration
 from hydrogrid.report.page_data import Detail, page_data
 from hydrogrid.report.place_tables import place_tables
 from hydrogrid.report.ratio_diagram import ratio_diagram
 from hydrogrid.report.summary_tables import summary_tables
-from hydrogrid.report.tables import Row, Table, display_units
+from hydrogrid.report.text_tables import Row, Table, display_units
 from hydrogrid.report.trust import trust_sentences
+from hydrogrid.runtime.atomic import check_output, replacing
 from hydrogrid.version import __version__
 
 MOST_BYTES = 9_500_000  # so that the page can be sent by mail

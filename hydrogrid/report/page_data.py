@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydrogrid.grid.layers import select_layers
-from hydrogrid.grid.layout import Layout
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.zoning import Zones
+from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.map_layers import select_layers
+from hydrogrid.grid.places.georeference import Layout
+from hydrogrid.grid.places.zoning import Zones
 from hydrogrid.notation import format_duration
 from hydrogrid.report.maps import map_axes
 from hydrogrid.report.scales import scale_for
-from hydrogrid.report.tables import display_units
+from hydrogrid.report.text_tables import display_units
 from hydrogrid.stats.distributions.names import NAMES, TITLES
 from hydrogrid.stats.status import NO_DATA, REASONS
 

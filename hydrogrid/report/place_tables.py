@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from hydrogrid.grid.places import Cell
+from hydrogrid.grid.places.lookup import Cell
 from hydrogrid.notation import format_duration
-from hydrogrid.report.tables import (
+from hydrogrid.report.text_tables import (
     Column,
     Row,
     Table,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrogrid.grid.levels import Levels
+from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.report.figures import INK, styled_figure
 from hydrogrid.report.scales import DISTRIBUTION_COLOURS
 from hydrogrid.stats.distributions.names import CANDIDATES, TITLES

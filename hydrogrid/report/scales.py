@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.grid.layers import Layer
+from hydrogrid.grid.map_layers import Layer
 from hydrogrid.report.figures import COLOURS
 from hydrogrid.stats.distributions.names import NAMES, TITLES
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hydrogrid.formats.gauges.annual_records import AnnualRecord
 from hydrogrid.report.figures import COLOURS, INK, drawing, return_period_axis
 from hydrogrid.site.frequency import SiteFit, curve_of
 from hydrogrid.site.goodness import levels_of, plotting_positions
 from hydrogrid.site.ranks import RanksFit
-from hydrogrid.site.records import AnnualRecord
 from hydrogrid.site.regional import RegionalFit
 
 MOST_PANELS = 12

@@ -5,7 +5,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from hydrogrid.report.tables import Column, Row, Table, column_of, display_units, duration_label, share_of, table_of
+from hydrogrid.report.text_tables import (
+    Column,
+    Row,
+    Table,
+    column_of,
+    display_units,
+    duration_label,
+    share_of,
+    table_of,
+)
 from hydrogrid.stats.distributions.names import NAMES
 from hydrogrid.stats.status import REASONS
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from hydrogrid.grid.levels import Levels
+from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.notation import format_duration
-from hydrogrid.report.tables import Row
+from hydrogrid.report.text_tables import Row
 
 WORTH_SAYING = 0.05  # share of cells
 

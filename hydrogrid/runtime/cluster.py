@@ -14,9 +14,9 @@ from typing import Any
 
 from dask.delayed import Delayed
 
-from hydrogrid.engine import Sink
 from hydrogrid.errors import InputError, RunError, require_extra
-from hydrogrid.jobqueue import JobQueue
+from hydrogrid.runtime.engine import Sink
+from hydrogrid.runtime.jobqueue import JobQueue
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 from dask import local, threaded
 from dask.delayed import Delayed, delayed
 
-from hydrogrid.cores import allowed_cores
 from hydrogrid.errors import InputError
+from hydrogrid.runtime.cores import allowed_cores
 
 log = logging.getLogger(__name__)
 

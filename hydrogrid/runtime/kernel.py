@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrogrid.stats.compile_cache import KernelCache
+from hydrogrid.runtime.compile_cache import KernelCache
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]

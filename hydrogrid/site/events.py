@@ -1,18 +1,17 @@
-"""What the design methods take from a gauge series: its storms, its separated peaks and its persistence."""
+"""What the design methods take from a gauge series: its full years, its storms and its separated peaks."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from hydrogrid.errors import InputError
-from hydrogrid.maxima_settings import MaximaSettings
+from hydrogrid.formats.gauges.series import GaugeSeries
+from hydrogrid.grid.clock import Clock
+from hydrogrid.maxima.maxima_settings import MaximaSettings
+from hydrogrid.maxima.timeline import Timeline
 from hydrogrid.notation import format_duration
-from hydrogrid.site.series import GaugeSeries
-from hydrogrid.site.storm_pattern import k_for
-from hydrogrid.site.timeline import Clock, Timeline
 
 LEFT_OUT = -1  # in place of a step's year
-FEWEST_WET_PAIRS = 30
 
 
 class Years(NamedTuple):
@@ -76,20 +75,3 @@ def separated_peaks(series: GaugeSeries, years: Years, ranks: int, separation: i
                 ranked[rank, column] = series.depths[0, largest]
                 steps = steps[np.abs(steps - largest) * series.step >= separation]
     return ranked
-
-
-def persistence(series: GaugeSeries, years: Years, step: int) -> tuple[float, float]:
-    """Hashino's k and sigma [mm/h] at this step: from the correlation of successive wet steps, and their deviation."""
-    if step % series.step:
-        raise InputError(
-            f"the record has no data for steps of {format_duration(step)}. "
-            f"--step can be {format_duration(series.step)} or a multiple of it."
-        )
-    count = step // series.step
-    depths = np.where(years.of_step == LEFT_OUT, np.nan, series.depths[0])
-    intensities = depths[: len(depths) // count * count].reshape(-1, count).sum(axis=1) * 60 / step
-    both = (intensities[:-1] > 0) & (intensities[1:] > 0)
-    pairs = np.stack([intensities[:-1][both], intensities[1:][both]])
-    if both.sum() < FEWEST_WET_PAIRS or not np.ptp(pairs, axis=1).all():
-        raise InputError("the record's full years have too few wet steps in a row to tell k. Give --k and --sigma.")
-    return k_for(float(np.corrcoef(pairs)[0, 1])), float(intensities[intensities > 0].std(ddof=1))

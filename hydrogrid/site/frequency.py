@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrogrid.errors import InputError
-from hydrogrid.notation import DEFAULT_RETURN_PERIODS, parse_return_periods, split_list
+from hydrogrid.formats.gauges.annual_records import as_record, check_min_years
+from hydrogrid.notation import DEFAULT_MIN_YEARS, DEFAULT_RETURN_PERIODS, parse_return_periods, split_list
 from hydrogrid.site.goodness import ACCEPTABLE_SLSC, levels_of, log_likelihood, periods_of, slsc
-from hydrogrid.site.records import DEFAULT_MIN_YEARS, as_record, check_min_years
-from hydrogrid.stats.estimators import fit_records
-from hydrogrid.stats.growth import growth_factors
-from hydrogrid.stats.methods import (
+from hydrogrid.stats.estimators.fit_records import fit_records
+from hydrogrid.stats.estimators.methods import (
     ESTIMATORS,
     ESTIMATORS_OF,
     PARAMETERS_OF,
@@ -24,6 +23,7 @@ from hydrogrid.stats.methods import (
     distributions_for,
     one_of,
 )
+from hydrogrid.stats.growth import growth_factors
 from hydrogrid.stats.status import NO_FIT, NOT_CONVERGED, OK, REASONS, TOO_FEW_YEARS
 
 JACKKNIFE_BLOCK = 500  # samples held at a time

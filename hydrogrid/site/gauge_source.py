@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
+from hydrogrid.formats.gauges.annual_records import AnnualRecord, by_duration
+from hydrogrid.formats.gauges.maxima_table import FULL_YEAR_DAYS, MaximaTable, column_depths, duration_in, year_column
+from hydrogrid.formats.gauges.series import GaugeSeries
+from hydrogrid.formats.gauges.series_reader import is_gauge_series, read_gauge
+from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
+from hydrogrid.formats.tables.table_reader import quoted, read_table
 from hydrogrid.grid.units import conversion
-from hydrogrid.io.gauge import is_gauge_series, read_gauge
-from hydrogrid.io.maxima_table import FULL_YEAR_DAYS, MaximaTable, column_depths, duration_in, year_column
-from hydrogrid.io.netcdf import is_netcdf
-from hydrogrid.io.tables import quoted, read_table
-from hydrogrid.maxima_settings import MaximaSettings, split_season
+from hydrogrid.maxima.maxima_settings import MaximaSettings, split_season
 from hydrogrid.notation import format_duration, format_years, parse_duration, parse_years, split_list
 from hydrogrid.site import events
-from hydrogrid.site.records import AnnualRecord, by_duration
-from hydrogrid.site.series import GaugeSeries
 
 log = logging.getLogger(__name__)
 
@@ -97,7 +97,7 @@ class GaugeSource:
             (record,) = self._from_series(*self._quantity(duration, storm_gap), ranks=ranks)
         else:
             self._refuse("single steps with --separation", duration=duration, storm_gap=storm_gap)
-            years = self._years(self.series, ranks=ranks)
+            years = self.years_of(self.series, ranks=ranks)
             values = events.separated_peaks(self.series, years, ranks, parse_duration(separation))
             record = AnnualRecord(self.series.columns[0], np.array(years.full), values, tuple(years.part))
         name_part_years([record])
@@ -156,19 +156,12 @@ class GaugeSource:
             raise InputError(f"{self.paths[0]}: this is no series. Name its --total-column and --peak-column.")
         step = self.series.step
         gap = parse_duration(storm_gap) if storm_gap else -(-DEFAULT_STORM_GAP // step) * step
-        years = self._years(self.series, storm_gap=gap)
+        years = self.years_of(self.series, storm_gap=gap)
         with naming(self.paths[0]):
             storms = events.split_storms(self.series, years, gap, parse_duration(peak_duration or 60))
         log.info("A storm ends after %s without rain, which gives %d storms.", format_duration(gap), len(storms.totals))
         _name_years(self.series.columns[0], years.part)
         return storms, len(years.full)
-
-    def persistence(self, step: int) -> tuple[float, float]:
-        """Hashino's k and sigma at this step."""
-        with naming(self.paths[0]):
-            if not self.is_series:
-                raise InputError("k and sigma need a series of hourly or shorter steps. Give one, or --k and --sigma.")
-            return events.persistence(self.series, self._years(self.series), step)
 
     def _steps_as_storms(self, total_column: str, peak_column: str, minutes: int) -> tuple[events.Storms, int]:
         # The peak covers its own duration and not the step, so it is read as it stands and converted here.
@@ -177,7 +170,7 @@ class GaugeSource:
             factor, _ = conversion(self.units or head.units(head.pick(peak_column)), minutes)
         series = read_gauge(self.paths, total_column, self.units)
         totals, peaks = series.depths[0], read_gauge(self.paths, peak_column, "mm").depths[0] * (factor * 60 / minutes)
-        years = self._years(replace(series, depths=np.stack([totals, peaks])))
+        years = self.years_of(replace(series, depths=np.stack([totals, peaks])))
         _name_years(f"{total_column} with {peak_column}", years.part)
         kept = years.of_step != events.LEFT_OUT
         return events.Storms(totals[kept], peaks[kept], years.of_step[kept]), len(years.full)
@@ -233,7 +226,7 @@ class GaugeSource:
 
     def _from_series(self, durations: list[int], storm_gap: str | None, ranks: int = 1) -> list[AnnualRecord]:
         """A record of (rank, year) for each duration."""
-        from hydrogrid.site.maxima import gauge_maxima
+        from hydrogrid.maxima.of_series import gauge_maxima
 
         settings = self._settings(durations=durations, storm_gap=storm_gap, ranks=ranks)
         with naming(self.paths[0]):
@@ -243,7 +236,7 @@ class GaugeSource:
         name = self.series.columns[0]
         return [AnnualRecord(name, maxima.years[full], values[:, full], part_years) for values in maxima.values]
 
-    def _years(self, series: GaugeSeries, **quantity: Any) -> events.Years:
+    def years_of(self, series: GaugeSeries, **quantity: Any) -> events.Years:
         settings = self._settings(durations=None if "storm_gap" in quantity else series.step, **quantity)
         with naming(self.paths[0]):
             return events.sort_years(series, settings)

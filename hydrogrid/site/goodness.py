@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from hydrogrid.stats.distributions.names import NAMES
+from hydrogrid.stats.estimators.methods import PLOTTING_POSITIONS
 from hydrogrid.stats.growth import growth_factors, return_periods
-from hydrogrid.stats.methods import PLOTTING_POSITIONS
 
 ACCEPTABLE_SLSC = 0.04
 

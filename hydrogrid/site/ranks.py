@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.gauges.annual_records import as_depths, check_min_years
 from hydrogrid.limits import MAX_YEARS, check_limit
-from hydrogrid.notation import DEFAULT_RETURN_PERIODS, parse_return_periods
+from hydrogrid.notation import DEFAULT_MIN_YEARS, DEFAULT_RETURN_PERIODS, parse_return_periods
 from hydrogrid.site.frequency import failure_reason, keyed
 from hydrogrid.site.goodness import levels_of, periods_of
-from hydrogrid.site.records import DEFAULT_MIN_YEARS, as_depths, check_min_years
-from hydrogrid.stats.estimators import fit_records
-from hydrogrid.stats.methods import PARAMETERS_OF, choose_method
+from hydrogrid.stats.estimators.fit_records import fit_records
+from hydrogrid.stats.estimators.methods import PARAMETERS_OF, choose_method
 from hydrogrid.stats.status import OK
 
 

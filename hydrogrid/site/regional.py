@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrogrid.errors import InputError
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.formats.gauges.annual_records import as_record
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS
-from hydrogrid.settings import FitSettings
 from hydrogrid.site.frequency import keyed
-from hydrogrid.site.records import as_record
 from hydrogrid.stats.discordancy import critical_discordancy
 from hydrogrid.stats.distributions.names import CANDIDATES, NAMES, NONE
+from hydrogrid.stats.estimators.methods import PARAMETERS_OF
 from hydrogrid.stats.growth import fit_curves, growth_factors
-from hydrogrid.stats.large_regions import AnySizeSimulation
 from hydrogrid.stats.lmoments import describe_records
-from hydrogrid.stats.methods import PARAMETERS_OF
 from hydrogrid.stats.regions import Regions, average_regions, run_tests
 from hydrogrid.stats.selection import choose_distribution
+from hydrogrid.stats.simulation.large_regions import AnySizeSimulation
 from hydrogrid.stats.status import OK, REASONS
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from hydrogrid.stats.kernel import Array, Floats, kernel
+from hydrogrid.runtime.kernel import Array, Floats, kernel
 
 FEWEST_CELLS = 5
 CRITICAL = (1.333, 1.648, 1.917, 2.140, 2.329, 2.491, 2.632, 2.757, 2.869, 2.971, 3.0)  # for 5, 6, ... cells, at 10%

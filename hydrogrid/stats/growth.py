@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hydrogrid.runtime.kernel import Array, Floats, kernel
 from hydrogrid.stats.distributions import table
 from hydrogrid.stats.distributions.curve import Curve
 from hydrogrid.stats.distributions.names import NONE
-from hydrogrid.stats.kernel import Array, Floats, kernel
 
 
 def fit_curves(codes: Array, ratios: Floats) -> tuple[Array, Array]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, kernel
-from hydrogrid.stats.moments import straight_line
+from hydrogrid.runtime.kernel import Array, Floats, kernel
+from hydrogrid.stats.estimators.moments import straight_line
 
 # A name's position is its code in stored files: add at the end only.
 FORMULAS = ("none", "kuno", "talbot", "sherman")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydrogrid.runtime.kernel import Array, Floats, kernel
 from hydrogrid.stats.distributions.curve import LMoments
-from hydrogrid.stats.kernel import Array, Floats, kernel
 from hydrogrid.stats.status import CONSTANT, DEPTH_MARGIN, NO_DATA, OK, TOO_FEW_YEARS
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydrogrid.runtime.kernel import Array, Floats, kernel
 from hydrogrid.stats.discordancy import critical_discordancy, discordancy
-from hydrogrid.stats.kernel import Array, Floats, kernel
 from hydrogrid.stats.lmoments import Records
 from hydrogrid.stats.selection import z_scores
-from hydrogrid.stats.simulation import Simulation
+from hydrogrid.stats.simulation.kappa_regions import Simulation
 from hydrogrid.stats.status import OK
 
 

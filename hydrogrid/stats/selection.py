@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hydrogrid.runtime.kernel import Array, Floats, kernel
 from hydrogrid.stats.distributions import table
 from hydrogrid.stats.distributions.names import CANDIDATES, GUM, NAMES, WAK
-from hydrogrid.stats.kernel import Array, Floats, kernel
 
 ACCEPTABLE_Z = 1.64
 

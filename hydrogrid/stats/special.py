@@ -11,7 +11,7 @@ from llvmlite import binding
 from numba import types
 from scipy.special import cython_special
 
-from hydrogrid.stats.kernel import kernel
+from hydrogrid.runtime.kernel import kernel
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 PERMUTATIONS = 9999
-FEWEST_YEARS = 5
+FEWEST_TREND_YEARS = 5
 
 
 class Trend(NamedTuple):
@@ -23,7 +23,7 @@ def area_trend(values: np.ndarray, years: np.ndarray, seed: int = 0) -> Trend:
     """The common slope of the logarithms of `values` (year, cell), each cell at its own level. NaN is missing."""
     has_value = ~np.isnan(values)
     with_data = has_value.any(axis=1)
-    if with_data.sum() < FEWEST_YEARS:
+    if with_data.sum() < FEWEST_TREND_YEARS:
         return Trend(int(with_data.sum()), np.nan, np.nan)
     time = years - years[with_data].mean()
     counts = has_value.sum(axis=0).clip(min=1)

@@ -13,11 +13,11 @@ import pytest
 import xarray as xr
 
 import hydrogrid
+from hydrogrid.answers.point import point
 from hydrogrid.errors import InputError
-from hydrogrid.grid.form import as_maxima
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.places import fitted_cell, place_at
-from hydrogrid.grid.point import point
+from hydrogrid.grid.checked_maxima import as_maxima
+from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.places.lookup import fitted_cell, place_at
 from hydrogrid.report.frequency_curves import observed_maxima
 from tests.answers.inputs import NAMES, island, other_grid, two_durations
 from tests.grids import gumbel_grid

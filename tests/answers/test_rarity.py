@@ -7,8 +7,8 @@ import xarray as xr
 from scipy import stats
 
 import hydrogrid
+from hydrogrid.answers.rarity import rarity
 from hydrogrid.errors import InputError
-from hydrogrid.grid.rarity import rarity
 from hydrogrid.stats.distributions.names import NAMES, REGIONAL
 from tests.answers.inputs import island
 from tests.grids import check_cf

@@ -10,8 +10,8 @@ from scipy import stats
 
 import hydrogrid
 from benchmarks.answers import small_twin, trends_found
+from hydrogrid.answers.summary import summary
 from hydrogrid.errors import InputError
-from hydrogrid.grid.summary import summary
 from hydrogrid.stats.trend import area_trend
 from tests.answers.inputs import NAMES, box_numbers, island
 from tests.grids import make_twin, on_meshes

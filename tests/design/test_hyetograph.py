@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hydrogrid.design.hyetograph import alternating_block_hyetograph, hashino_hyetograph
 from hydrogrid.errors import InputError
-from hydrogrid.site.hyetograph import alternating_block_hyetograph, hashino_hyetograph
-from tests.sites.files import as_json, rain_series
-from tests.sites.test_idf import several_durations
+from tests.design.test_idf import several_durations
+from tests.site.files import as_json, rain_series
 
 EXAMPLE = ["hyetograph", "--total", "430", "--peak", "85"]
 SHARES = st.floats(0, 1)

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import hydrogrid
-from hydrogrid.grid.idf import map_idf, plan_idf
-from hydrogrid.io.levels import read_levels
-from hydrogrid.site.gauge_idf import fit_idf_to_maxima
-from hydrogrid.site.idf import fit_idf
+from hydrogrid.design.formula_maps import map_idf, plan_idf
+from hydrogrid.design.formulas import fit_idf
+from hydrogrid.design.gauge_formulas import fit_idf_to_maxima
+from hydrogrid.formats.netcdf.own_files import read_levels
 from tests.grids import check_cf, gumbel_grid
-from tests.sites.files import as_json, gumbel_record, rain_series, write_table
+from tests.site.files import as_json, gumbel_record, rain_series, write_table
 
 ISHIGURO = "5min=119.2,10min=89.9,20min=66.5,30min=58.1,40min=50.7,60min=40.0,80min=33.8,120min=26.7"
 FORMS = {

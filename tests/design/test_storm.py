@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydrogrid.io.gauge_source import GaugeSource
-from hydrogrid.site.freund import Freund
-from hydrogrid.site.storm import fit_storms
-from tests.sites.files import as_json, rain_series, write_table
+from hydrogrid.design.freund import Freund
+from hydrogrid.design.joint_storm import fit_storms
+from hydrogrid.site.gauge_source import GaugeSource
+from tests.site.files import as_json, rain_series, write_table
 
 # In the last three, a1 + b1 equals a2, b2 or both.
 RATES = [(0.5, 0.9, 1.1, 1.6), (1, 0.5, 1.5, 0.7), (0.6, 0.9, 3, 1.5), (1, 1, 2, 2)]

@@ -10,8 +10,8 @@ from hydrogrid.site.regional import fit_region
 from hydrogrid.stats.growth import growth_factors, return_periods
 from hydrogrid.stats.status import CONSTANT, NO_DATA, NO_FIT, NOT_CONVERGED, OK, REASONS, TOO_FEW_YEARS
 from tests.grids import gumbel_grid, on_meshes
-from tests.sites.files import as_json, rain_series
-from tests.sites.test_estimators import PAIRS
+from tests.site.files import as_json, rain_series
+from tests.stats.test_estimators import PAIRS
 
 
 @pytest.mark.parametrize(("name", "estimator"), PAIRS)

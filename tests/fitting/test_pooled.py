@@ -9,11 +9,11 @@ from scipy import special, stats
 
 import hydrogrid
 from hydrogrid.grid.geometry import find_grid
-from hydrogrid.grid.spacing import cell_spacing
-from hydrogrid.stats.copula import draw_copula, simulate_correlated
+from hydrogrid.grid.places.spacing import cell_spacing
 from hydrogrid.stats.growth import growth_factors
-from hydrogrid.stats.smoothing import kernel_sums
-from hydrogrid.stats.survey import Survey
+from hydrogrid.stats.pooling.smoothing import kernel_sums
+from hydrogrid.stats.pooling.survey import Survey
+from hydrogrid.stats.simulation.copula import draw_copula, simulate_correlated
 from tests import plain
 from tests.grids import gumbel_grid, make_twin, on_meshes
 

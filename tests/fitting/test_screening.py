@@ -3,10 +3,10 @@ import re
 import numpy as np
 import pytest
 
-from hydrogrid.grid.form import as_maxima
-from hydrogrid.grid.screening import Screening, screen_tile
+from hydrogrid.fitting.screening import Screening, screen_tile
+from hydrogrid.formats.grid_files import read_maxima
+from hydrogrid.grid.checked_maxima import as_maxima
 from hydrogrid.grid.tiles import cut_tiles
-from hydrogrid.io.grids import read_maxima
 from tests.grids import gumbel_grid, on_meshes
 
 

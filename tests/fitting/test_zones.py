@@ -11,9 +11,9 @@ from scipy import special
 
 import hydrogrid
 from hydrogrid.errors import InputError
-from hydrogrid.grid.form import as_maxima
-from hydrogrid.io.zones import open_zones, read_zones
-from hydrogrid.stats.large_regions import AnySizeSimulation
+from hydrogrid.formats.zone_files import open_zones, read_zones
+from hydrogrid.grid.checked_maxima import as_maxima
+from hydrogrid.stats.simulation.large_regions import AnySizeSimulation
 from hydrogrid.stats.status import NO_DATA, OUTSIDE_ZONES
 from tests.answers.inputs import (
     BOXES,

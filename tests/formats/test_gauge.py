@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hydrogrid import InputError
-from hydrogrid.io.gauge import is_gauge_series, read_gauge
+from hydrogrid.formats.gauges.series_reader import is_gauge_series, read_gauge
 
 
 @pytest.fixture

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hydrogrid
 from hydrogrid import InputError
-from hydrogrid.grid.align import on_grid
-from hydrogrid.grid.form import as_maxima
-from hydrogrid.grid.mesh import mesh_codes
-from hydrogrid.io import table_places
-from hydrogrid.io.grids import open_maxima, read_field, read_maxima
+from hydrogrid.formats.grid_files import open_maxima, read_field, read_maxima
+from hydrogrid.formats.tables import row_places
+from hydrogrid.grid.checked_maxima import as_maxima
+from hydrogrid.grid.places.align import on_grid
+from hydrogrid.grid.places.mesh import mesh_codes
 from tests.grids import gumbel_grid
 
 GRID = gumbel_grid(4, 5, 12).round(1)
@@ -298,7 +298,7 @@ def test_scattered_gauges_are_no_grid(tmp_path):
 
 @pytest.mark.parametrize("form", ["wide", "long"])
 def test_a_large_box_is_lazy(tmp_path, monkeypatch, form):
-    monkeypatch.setattr(table_places, "_DENSE_VALUES", 1000)
+    monkeypatch.setattr(row_places, "_DENSE_VALUES", 1000)
     far = {"wide": "54370000" + ",7" * 12, "long": "54370000,2006,7"}[form]
     values = read_maxima([written(tmp_path, TABLE_FORMS[form] + far)]).values[0]
     assert (values.shape, values.data.npartitions) == ((12, 121, 161), 2)

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.mesh import mesh_axes
-from hydrogrid.io.jma_grib2 import decode
+from hydrogrid.formats.archives.jma_grib2 import decode
+from hydrogrid.grid.places.mesh import mesh_axes
 from tests.archives import grib2_message, showers
 
 TIME = datetime(2020, 7, 7)
@@ -95,7 +95,7 @@ def test_a_false_header_is_refused(section, octet, value, cause):
 
 def fuzz(count):
     """Decode cut, flipped and oversized messages, and take those that pass on into strips. Prints how many did."""
-    from hydrogrid.site.rain import Rain
+    from hydrogrid.formats.archives.tile_rain import TileRain
 
     rng, passed = np.random.default_rng(0), 0
     fields = np.repeat(showers(40, 9, 6), 5, axis=2)
@@ -123,7 +123,7 @@ def fuzz(count):
             continue
         passed += 1
         words, starts = field.cut(np.array([1, 9]), np.array([2, 30]))
-        strips = Rain(words, np.array([0 if starts[1] else -1])).strips(slice(0, 1), (8, 28))
+        strips = TileRain(words, np.array([0 if starts[1] else -1])).strips(slice(0, 1), (8, 28))
         rows = np.array([rain[index[0], :28].copy() for rain, index, _ in strips])
         np.testing.assert_allclose(np.where(rows < 0, np.nan, rows / 1e9), field.depths()[1:, 2:])
     print(passed)
@@ -132,7 +132,7 @@ def fuzz(count):
 @pytest.mark.parametrize("count", [5_000, pytest.param(500_000, marks=pytest.mark.stress)])
 def test_fuzzing_finds_no_crash_hang_or_read_out_of_bounds(count):
     done = subprocess.run(
-        [sys.executable, "-c", f"from tests.maxima.test_decoder import fuzz; fuzz({count})"],
+        [sys.executable, "-c", f"from tests.formats.test_jma_decoder import fuzz; fuzz({count})"],
         cwd=Path(__file__).parents[2], env=os.environ | {"NUMBA_BOUNDSCHECK": "1"},
         capture_output=True, text=True, timeout=900,
     )  # fmt: skip

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from hydrogrid import InputError
-from hydrogrid.io import text
-from hydrogrid.io.tables import read_table
+from hydrogrid.formats.tables import text_files
+from hydrogrid.formats.tables.table_reader import read_table
 
 CLEAN = "年,雨量\n2006,12.5\n2007,\n2008,1203.25\n"
 
@@ -316,13 +316,13 @@ def test_damaged_sheets_never_crash(tmp_path):
 
 
 def test_bombs_are_refused(table, tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "_TRUSTED_BYTES", 16)
-    monkeypatch.setattr(text, "MAX_UNPACKED_BYTES", 10**5)
+    monkeypatch.setattr(text_files, "_TRUSTED_BYTES", 16)
+    monkeypatch.setattr(text_files, "MAX_UNPACKED_BYTES", 10**5)
     assert_clean(table(gzip.compress(CLEAN.encode())))
     with pytest.raises(InputError, match="past the limit"):
         table(gzip.compress(b"1,2\n" * 10**5))
     with monkeypatch.context() as patch:
-        patch.setattr(text, "MAX_CELLS", 1000)
+        patch.setattr(text_files, "MAX_CELLS", 1000)
         with pytest.raises(InputError, match="past the limit of 1,000 cells"):
             table(gzip.compress(b"1,2\n" * 10**4))
     wide = rewritten(workbook(tmp_path / "t.xlsx", data=ROWS * 9), sheet1=lambda xml: xml.replace('"B4"', '"ZZZZZ4"'))

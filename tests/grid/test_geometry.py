@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hydrogrid import InputError
-from hydrogrid.grid.align import match_grids, on_grid
 from hydrogrid.grid.geometry import find_grid, geographic_grid
-from hydrogrid.grid.mesh import is_mesh_code, mesh_axes, mesh_centres, mesh_codes, mesh_grid, mesh_indices
+from hydrogrid.grid.places.align import match_grids, on_grid
+from hydrogrid.grid.places.mesh import is_mesh_code, mesh_axes, mesh_centres, mesh_codes, mesh_grid, mesh_indices
 
 
 @given(st.integers(2400, 5600), st.integers(1600, 4300))

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hydrogrid.io import archive_rounds
+from hydrogrid.maxima.archive import rounds
 from tests.archives import HALF_HOUR, showers, write_grib2
 
 FIRST = datetime(2019, 12, 30, 9, 30)  # UTC; Japan's year turns with file 59, at 15:00 on the 31st
@@ -28,4 +28,4 @@ def jma(tmp_path):
 
 @pytest.fixture
 def short_rounds(monkeypatch):
-    monkeypatch.setattr(archive_rounds, "ROUND_FILES", 17)
+    monkeypatch.setattr(rounds, "ROUND_FILES", 17)

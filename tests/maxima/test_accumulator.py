@@ -6,13 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hydrogrid.errors import InputError
-from hydrogrid.io.packing import deflate, inflate
-from hydrogrid.maxima_settings import MaximaSettings
-from hydrogrid.site.accumulator import Accumulator
-from hydrogrid.site.maxima import gauge_maxima
-from hydrogrid.site.rain import Rain
-from hydrogrid.site.series import GaugeSeries
-from hydrogrid.site.timeline import Clock, Timeline
+from hydrogrid.formats.archives.tile_rain import TileRain
+from hydrogrid.formats.gauges.series import GaugeSeries
+from hydrogrid.grid.clock import Clock
+from hydrogrid.maxima.accumulator import Accumulator
+from hydrogrid.maxima.archive.packing import deflate, inflate
+from hydrogrid.maxima.maxima_settings import MaximaSettings
+from hydrogrid.maxima.of_series import gauge_maxima
+from hydrogrid.maxima.timeline import Timeline
 from tests.maxima import plain
 
 DAY = 86400
@@ -45,7 +46,7 @@ def accumulated(record, period=1, **options):
     for part in np.split(np.flatnonzero(present), cuts):
         accumulator = Accumulator(timeline, tenths.shape[1:], state)
         steps, positions = timeline.steps(stamps[part], after)
-        rain = Rain(np.where(tenths < 0, np.nan, tenths / 10)[part], np.arange(len(part)))
+        rain = TileRain(np.where(tenths < 0, np.nan, tenths / 10)[part], np.arange(len(part)))
         results |= accumulator.advance(steps, rain.spread(positions, len(steps)))
         state, after = inflate(deflate(accumulator.state())), stamps[part[-1]]
     results |= accumulator.open_years(after)

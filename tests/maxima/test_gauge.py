@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydrogrid.io.gauge import read_gauge
-from hydrogrid.maxima_settings import MaximaSettings
-from hydrogrid.site.maxima import gauge_maxima
+from hydrogrid.formats.gauges.series_reader import read_gauge
+from hydrogrid.maxima.maxima_settings import MaximaSettings
+from hydrogrid.maxima.of_series import gauge_maxima
 from tests.archives import showers
 from tests.maxima import plain
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from hydrogrid.io import bundles
+from hydrogrid.formats.archives import bundles
 from tests.archives import grib2_message, grib2_path, write_grib2
 from tests.grids import COMMAND
 from tests.maxima import plain

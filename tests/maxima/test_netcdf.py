@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from hydrogrid.grid import maxima as library
-from hydrogrid.grid.maxima import annual_maxima
-from hydrogrid.io import archive_rounds
+from hydrogrid.maxima.archive import rounds
+from hydrogrid.maxima.of_grid import annual_maxima
 from tests.archives import rain_dataset, showers, write_archive
 from tests.grids import check_cf
 from tests.maxima import plain
@@ -159,7 +159,7 @@ def test_the_soil_water_index_does_not_depend_on_the_files(run, monkeypatch):
     whole = run(hourly(), options=options)
     index = plain.soil_water(np.repeat(np.maximum(TENTHS[:, 1, 2], 0) / 10, 6))
     np.testing.assert_allclose(whole.annual_maximum[:, 1, 2], index.reshape(2, -1).max(axis=1), rtol=1e-6)
-    monkeypatch.setattr(archive_rounds, "ROUND_STEPS", 25)
+    monkeypatch.setattr(rounds, "ROUND_STEPS", 25)
     xr.testing.assert_equal(run(*split(hourly(), 3, 71, 72, 100), options=options), whole)
 
 

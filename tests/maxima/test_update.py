@@ -13,8 +13,8 @@ import netCDF4
 import numpy as np
 import pytest
 
-from hydrogrid.io import archive, archive_rounds, workspace
-from hydrogrid.io.checkpoint import Checkpoints
+from hydrogrid.maxima.archive import rounds, workspace
+from hydrogrid.maxima.archive.checkpoint import Checkpoints
 from tests.archives import grib2_message, rain_dataset, showers, write_grib2
 from tests.maxima.conftest import FIRST, HALF_HOUR
 from tests.maxima.plain import assert_same, load
@@ -127,7 +127,7 @@ def test_hourly_files_that_are_joined_by_the_half_hours(cli, jma, out, one_run):
 
 @pytest.mark.parametrize("options", [WINDOWS, KINDS[-1]])
 def test_an_output_without_accumulators_is_updated_from_its_files(cli, jma, out, one_run, options, monkeypatch):
-    monkeypatch.setattr(archive, "SMALL_STATE_BYTES", 0)
+    monkeypatch.setattr("hydrogrid.maxima.archive.run.SMALL_STATE_BYTES", 0)
     cli("maxima", *between(jma, 0, 100), *options, "-o", out)
     assert "read again" in cli("maxima", *between(jma, 100, 130), *options, "--update", "-o", out).stderr
     assert_same(out, one_run(jma.folder, *options))
@@ -208,8 +208,8 @@ def test_a_stopped_run_resumes_without_reading_again(cli, jma, out, one_run, opt
     before = out.read_bytes()
     stop_after(cli, monkeypatch, 3, jma.folder, *options, "--update", "-o", out)
     assert out.read_bytes() == before
-    read, read_runs = [], archive_rounds.read_runs
-    monkeypatch.setattr(archive_rounds, "read_runs", lambda *given: read.extend(given[0]) or read_runs(*given))
+    read, read_runs = [], rounds.read_runs
+    monkeypatch.setattr(rounds, "read_runs", lambda *given: read.extend(given[0]) or read_runs(*given))
     assert "Resuming" in cli("maxima", jma.folder, *options, "--update", "-o", out).stderr
     assert min(source.path for source in read) > str(jma.paths[62])
     assert_same(out, whole)
@@ -245,9 +245,9 @@ def test_a_second_run_is_turned_away(cli, jma, out, monkeypatch):
 def start(*arguments):
     """A real process with short rounds, on a system whose file locks fail."""
     script = """if True:
-        import fcntl, hydrogrid.io.archive_rounds, hydrogrid_cli.main
+        import fcntl, hydrogrid.maxima.archive.rounds, hydrogrid_cli.main
         del fcntl.flock, fcntl.lockf
-        hydrogrid.io.archive_rounds.ROUND_FILES = 3
+        hydrogrid.maxima.archive.rounds.ROUND_FILES = 3
         hydrogrid_cli.main.run()"""
     return subprocess.Popen([sys.executable, "-c", script, "maxima", *map(str, arguments)], stderr=subprocess.PIPE)
 

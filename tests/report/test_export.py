@@ -12,9 +12,9 @@ import rasterio
 import rasterio.warp
 
 import hydrogrid
-from hydrogrid.grid.point import point
-from hydrogrid.grid.rarity import rarity
-from hydrogrid.io.spreadsheets import write_sheets
+from hydrogrid.answers.point import point
+from hydrogrid.answers.rarity import rarity
+from hydrogrid.formats.tables.sheet_writer import write_sheets
 from hydrogrid.report.export import export
 from hydrogrid.report.scales import HETEROGENEITY
 from tests.answers.inputs import NAMES, island, other_grid

@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import hydrogrid
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.point import point
+from hydrogrid.answers.point import point
+from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.report import page
 from hydrogrid.report.page_data import page_data
 from hydrogrid.report.ratio_diagram import candidate_kurtosis

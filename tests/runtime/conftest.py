@@ -1,8 +1,8 @@
 import pytest
 
 from tests.archives import write_archive
-from tests.batch.processes import run
 from tests.grids import gumbel_grid
+from tests.runtime.processes import run
 
 
 @pytest.fixture(scope="session")

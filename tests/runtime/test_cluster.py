@@ -12,9 +12,9 @@ import psutil
 import pytest
 from distributed import Client
 
-from hydrogrid import cluster
-from tests.batch.processes import PATIENCE, assert_same_bits, run, running, wait_until
+from hydrogrid.runtime import cluster
 from tests.grids import COMMAND
+from tests.runtime.processes import PATIENCE, assert_same_bits, run, running, wait_until
 
 DASK = sys.executable, "-m", "dask"
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import hydrogrid
-from tests.batch.processes import PATIENCE, assert_same_bits, run, running
 from tests.grids import COMMAND
+from tests.runtime.processes import PATIENCE, assert_same_bits, run, running
 
 # The Pareto's median at scale 1 and shape 0 is ln 2. Its kernel calls `bend`, which is in another file.
 SCRIPT = """

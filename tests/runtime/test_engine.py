@@ -3,7 +3,7 @@ import time
 import pytest
 from dask.delayed import delayed
 
-from hydrogrid import engine
+from hydrogrid.runtime import engine
 
 
 @pytest.fixture

@@ -11,10 +11,10 @@ import psutil
 import pytest
 import xarray as xr
 
-from hydrogrid.cores import allowed_cores
-from hydrogrid.stats.compile_cache import cache_folder
-from tests.batch.processes import PATIENCE, assert_same_bits, run, running, wait_until
+from hydrogrid.runtime.compile_cache import cache_folder
+from hydrogrid.runtime.cores import allowed_cores
 from tests.grids import COMMAND
+from tests.runtime.processes import PATIENCE, assert_same_bits, run, running, wait_until
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 CRON = {"LANG": "C", "LC_ALL": "C", "NUMBA_CACHE_DIR": str(cache_folder().parent)}
@@ -105,7 +105,7 @@ def test_threads_that_read_and_write_at_once_never_hang(maxima, tmp_path, runs):
 def test_our_reads_beside_xarrays_own(maxima):
     script = f"""
 import dask, xarray as xr
-from hydrogrid.io.netcdf import open_netcdf
+from hydrogrid.formats.netcdf.lazy_reader import open_netcdf
 ours = [open_netcdf({str(maxima)!r}).rainfall.sum() for _ in range(40)]
 theirs = xr.open_dataset({str(maxima)!r}, chunks={{"year": 1, "lat": 4}}).rainfall.astype(float).sum()
 *ours, theirs = dask.compute(*ours, theirs, num_workers=8)

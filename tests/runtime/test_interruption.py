@@ -10,8 +10,8 @@ from functools import partial
 
 import pytest
 
-from tests.batch.processes import PATIENCE, assert_same_bits, run, running, wait_until
 from tests.grids import COMMAND, gumbel_grid
+from tests.runtime.processes import PATIENCE, assert_same_bits, run, running, wait_until
 
 SIGNALS = pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL], ids=lambda s: s.name)
 

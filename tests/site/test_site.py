@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from hydrogrid.site.ranks import fit_ranks
 from tests.plain import analyse_region
-from tests.sites.files import as_json, gumbel_record, rain_series, write_table
+from tests.site.files import as_json, gumbel_record, rain_series, write_table
 
 YEARS = np.arange(1991, 2021)
 

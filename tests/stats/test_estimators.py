@@ -11,8 +11,8 @@ from sqrt_etmax import sqrt_etmax
 from hydrogrid.errors import InputError
 from hydrogrid.site.frequency import curve_of, exceedance_chance, fit_site
 from hydrogrid.site.goodness import levels_of, periods_of
-from hydrogrid.stats.methods import ESTIMATORS_OF
-from tests.sites.files import gumbel_record
+from hydrogrid.stats.estimators.methods import ESTIMATORS_OF
+from tests.site.files import gumbel_record
 
 PAIRS = [(name, estimator) for name, estimators in ESTIMATORS_OF.items() for estimator in estimators]
 RECORD = np.sort(stats.genextreme(-0.15, 80, 25).rvs(45, random_state=3))

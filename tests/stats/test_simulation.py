@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hydrogrid.stats.lattice import kappa_lattice
 from hydrogrid.stats.lmoments import describe_records
 from hydrogrid.stats.regions import average_regions, regions_of, run_tests
-from hydrogrid.stats.simulation import Simulation
+from hydrogrid.stats.simulation.kappa_regions import Simulation
+from hydrogrid.stats.simulation.lattice import kappa_lattice
 from tests import plain
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.archives import run_length
+from hydrogrid.formats.archives.tile_rain import NO_VALUE
 from hydrogrid.grid.geometry import Grid, geographic_grid
-from hydrogrid.grid.mesh import mesh_axes, mesh_grid
+from hydrogrid.grid.places.mesh import mesh_axes, mesh_grid
 from hydrogrid.limits import MAX_CELLS, check_limit
-from hydrogrid.stats import run_length
-from hydrogrid.stats.strips import NO_VALUE
 
 SIGNATURE = b"GRIB"
 HEADER_BYTES = 4096  # holds sections 0 to 4, which take 191

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.io.bundles import is_tar, unpacked
-from hydrogrid.io.hdf5 import opened
-from hydrogrid.io.netcdf import SIGNATURES, first_bytes, is_netcdf
+from hydrogrid.formats.archives.bundles import is_tar, unpacked
+from hydrogrid.formats.netcdf.c_library import opened
+from hydrogrid.formats.netcdf.lazy_reader import SIGNATURES, first_bytes, is_netcdf
 from hydrogrid.limits import check_limit
 
 log = logging.getLogger(__name__)

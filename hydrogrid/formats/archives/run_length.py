@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, hot_kernel, kernel
-from hydrogrid.stats.strips import NO_VALUE
+from hydrogrid.formats.archives.tile_rain import NO_VALUE
+from hydrogrid.runtime.kernel import Array, hot_kernel, kernel
 
 # Why a field cannot be decoded.
 STARTS_WITH_DIGIT, TOO_MANY_CELLS, TOO_FEW_CELLS = -1, -2, -3

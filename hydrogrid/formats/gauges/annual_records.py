@@ -10,16 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hydrogrid.errors import InputError
-from hydrogrid.limits import MAX_YEARS, check_limit
-from hydrogrid.notation import parse_duration
-from hydrogrid.settings import FEWEST_ALLOWED_YEARS, FitSettings
+from hydrogrid.limits import FEWEST_ALLOWED_YEARS, MAX_YEARS, check_limit
+from hydrogrid.notation import DEFAULT_MIN_YEARS, parse_duration
 from hydrogrid.stats.status import DEPTH_MARGIN
 
 log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
-
-DEFAULT_MIN_YEARS = FitSettings.min_years
 
 
 @dataclass(frozen=True, eq=False)

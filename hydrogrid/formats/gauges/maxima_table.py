@@ -8,14 +8,14 @@ from contextlib import suppress
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.screening import FILL_VALUES, world_record
+from hydrogrid.formats.gauges.annual_records import AnnualRecord
+from hydrogrid.formats.tables.headers import plain
+from hydrogrid.formats.tables.mesh_table import COUNTER, YEAR_NAMES, read_years, titled_units
+from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.grid.units import conversion
-from hydrogrid.io.mesh_table import COUNTER, YEAR_NAMES, read_years, titled_units
-from hydrogrid.io.table_layout import plain
-from hydrogrid.io.tables import Table, bare_name, quoted
+from hydrogrid.grid.world_records import FILL_VALUES, world_record
 from hydrogrid.limits import MAX_YEARS, check_limit
 from hydrogrid.notation import format_years, parse_duration, parse_years
-from hydrogrid.site.records import AnnualRecord
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
-from hydrogrid.io.table_layout import plain
-from hydrogrid.io.table_times import DAY, Stamps, days_since_1970
-from hydrogrid.io.tables import Table, bare_name, quoted
+from hydrogrid.formats.tables.headers import plain
+from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
+from hydrogrid.formats.tables.written_dates import DAY, Stamps, days_since_1970
 
 _YEAR = ("year", "yr", "yyyy", "年", "jahr")
 _MONTH = ("month", "mon", "mo", "月", "monat")

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.screening import FILL_VALUES, world_record
+from hydrogrid.formats.gauges.row_times import GaugeTimes, holds_day_numbers, is_jma_download, read_times, time_columns
+from hydrogrid.formats.gauges.series import GaugeSeries
+from hydrogrid.formats.tables.headers import plain
+from hydrogrid.formats.tables.table_reader import Table, quoted, read_table
 from hydrogrid.grid.units import conversion
-from hydrogrid.io.gauge_times import GaugeTimes, holds_day_numbers, is_jma_download, read_times, time_columns
-from hydrogrid.io.table_layout import plain
-from hydrogrid.io.tables import Table, quoted, read_table
+from hydrogrid.grid.world_records import FILL_VALUES, world_record
 from hydrogrid.limits import MAX_CELLS, check_limit
 from hydrogrid.notation import format_duration
-from hydrogrid.site.series import GaugeSeries
 
 log = logging.getLogger(__name__)
 

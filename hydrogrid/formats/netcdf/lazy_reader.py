@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.io.hdf5 import opened
+from hydrogrid.formats.netcdf.c_library import opened
 from hydrogrid.limits import MAX_CELLS, MAX_CHUNK_BYTES, check_limit
 
 BLOCK_BYTES = 2**24

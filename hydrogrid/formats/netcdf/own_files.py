@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.levels import Levels
-from hydrogrid.grid.stored import Header, Request, StoredGrid
-from hydrogrid.io.hdf5 import opened
+from hydrogrid.formats.netcdf.c_library import opened
+from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.output_grid import Header, Request, StoredGrid
 
 
 def read_levels(path: Path) -> Levels:
@@ -50,7 +50,9 @@ def _reading(path: Path) -> Iterator[Any]:
             with opened(path) as handle:
                 yield handle
         except (OSError, RuntimeError):
-            from hydrogrid.io.netcdf import is_netcdf  # which also says why a file cannot be opened at all
+            from hydrogrid.formats.netcdf.lazy_reader import (
+                is_netcdf,  # which also says why a file cannot be opened at all
+            )
 
             if is_netcdf(path):
                 raise InputError("the NetCDF file is cut off or damaged. Copy or make it again.") from None

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydrogrid.engine import Engine
+from hydrogrid.formats.netcdf.c_library import library_lock, open_handle
 from hydrogrid.grid.tiles import TiledDataset, Watcher
-from hydrogrid.io.atomic import replacing, write_failure
-from hydrogrid.io.hdf5 import library_lock, open_handle
+from hydrogrid.runtime.atomic import replacing, write_failure
+from hydrogrid.runtime.engine import Engine
 
 CHUNK_SIDE = 256
 

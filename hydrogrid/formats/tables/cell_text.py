@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hydrogrid.io.table_layout import is_value
+from hydrogrid.formats.tables.headers import is_value
 from hydrogrid.limits import MAX_CELLS, check_limit
 
 WIDEST = 64  # bytes of a number or a date

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
-from hydrogrid.io.table_cells import Cells, tidy
-from hydrogrid.io.table_layout import find_layout, is_comment, is_footer, is_value
+from hydrogrid.formats.tables.cell_text import Cells, tidy
+from hydrogrid.formats.tables.headers import find_layout, is_comment, is_footer, is_value
 from hydrogrid.limits import MAX_YEARS, check_limit
 
 log = logging.getLogger(__name__)

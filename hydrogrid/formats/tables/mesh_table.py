@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError
-from hydrogrid.io.table_layout import plain
-from hydrogrid.io.table_places import Places, find_places
-from hydrogrid.io.table_times import ERAS
-from hydrogrid.io.tables import Table, bare_name, quoted
+from hydrogrid.formats.tables.headers import plain
+from hydrogrid.formats.tables.row_places import Places, find_places
+from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
+from hydrogrid.formats.tables.written_dates import ERAS
 from hydrogrid.limits import MAX_DURATIONS, MAX_YEARS, check_limit
 from hydrogrid.notation import MINUTES_IN, parse_duration
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.place_lists import find_columns, read_place
-from hydrogrid.grid.places import Place
+from hydrogrid.formats.tables.headers import is_missing
+from hydrogrid.formats.tables.row_places import CUT_SHORT
+from hydrogrid.formats.tables.table_reader import Table, quoted, read_table
+from hydrogrid.grid.places.lookup import Place
+from hydrogrid.grid.places.place_lists import find_columns, read_place
 from hydrogrid.grid.units import DEPTH, RATE
-from hydrogrid.io.table_layout import is_missing
-from hydrogrid.io.table_places import CUT_SHORT
-from hydrogrid.io.tables import Table, quoted, read_table
 
 log = logging.getLogger(__name__)
 

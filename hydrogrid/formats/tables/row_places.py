@@ -9,10 +9,10 @@ import numpy as np
 from dask.delayed import delayed
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.tables.headers import plain
+from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.grid.geometry import Grid, geographic_grid
-from hydrogrid.grid.mesh import is_mesh_code, mesh_axes, mesh_grid, mesh_indices
-from hydrogrid.io.table_layout import plain
-from hydrogrid.io.tables import Table, bare_name, quoted
+from hydrogrid.grid.places.mesh import is_mesh_code, mesh_axes, mesh_grid, mesh_indices
 
 MAX_BOX_CELLS = 16_000_000  # all of Japan spans 8 million meshes
 CUT_SHORT = re.compile(r"\d[.,]?\d{0,6}[eE].*")  # a spreadsheet's 5.33946E+07 has lost its last digits

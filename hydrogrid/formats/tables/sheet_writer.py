@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hydrogrid.errors import InputError
-from hydrogrid.io.atomic import replacing
+from hydrogrid.runtime.atomic import replacing
 
 SUFFIXES = (".csv", ".xlsx")
 EXCEL_ROWS, EXCEL_COLUMNS = 1_048_576, 16_384

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from hydrogrid.errors import InputError, naming, suggestion
+from hydrogrid.formats.tables.cell_text import WIDEST, BadCell, Cells, split_text, tidy
+from hydrogrid.formats.tables.data_rows import find_rows
+from hydrogrid.formats.tables.headers import is_missing, is_time, is_value, plain
+from hydrogrid.formats.tables.text_files import as_utf8, read_bounded, read_unpacked
+from hydrogrid.formats.tables.written_dates import Stamps, parse_clock, parse_stamps
+from hydrogrid.formats.tables.written_numbers import decimal_mark, parse_numbers
 from hydrogrid.grid.units import is_rainfall_units
-from hydrogrid.io.table_cells import WIDEST, BadCell, Cells, split_text, tidy
-from hydrogrid.io.table_layout import is_missing, is_time, is_value, plain
-from hydrogrid.io.table_numbers import decimal_mark, parse_numbers
-from hydrogrid.io.table_rows import find_rows
-from hydrogrid.io.table_times import Stamps, parse_clock, parse_stamps
-from hydrogrid.io.text import as_utf8, read_bounded, read_unpacked
 
 _HEAD_BYTES = 2**18
 _SAMPLE_ROWS = 100
@@ -177,7 +177,7 @@ def _read_cells(path: Path, head: bool) -> Cells:
         with archive:
             names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
             if "[Content_Types].xml" in names:
-                from hydrogrid.io.workbook import read_workbook
+                from hydrogrid.formats.tables.workbook import read_workbook
 
                 return read_workbook(archive)
             if len(names) != 1:

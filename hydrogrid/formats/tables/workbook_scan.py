@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydrogrid.stats.kernel import kernel
+from hydrogrid.runtime.kernel import kernel
 
 ROW, COLUMN, STYLE, KIND, START, STOP = range(6)
 # A kind is the first letter of the cell's type, or else one of these.

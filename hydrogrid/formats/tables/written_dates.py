@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.io.table_cells import BadCell, as_letters
-from hydrogrid.io.table_layout import MONTHS, is_missing
+from hydrogrid.formats.tables.cell_text import BadCell, as_letters
+from hydrogrid.formats.tables.headers import MONTHS, is_missing
 
 # The year before the first of each Japanese era, by its name and by its letter.
 ERAS = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}

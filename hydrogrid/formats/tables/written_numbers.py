@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from hydrogrid.io.table_cells import BadCell, as_letters
-from hydrogrid.io.table_layout import is_missing, plain
+from hydrogrid.formats.tables.cell_text import BadCell, as_letters
+from hydrogrid.formats.tables.headers import is_missing, plain
 
 # After a value, JMA writes ) if it is nearly complete, ] if too much of it is missing, and # if it is doubtful.
 _DRESSED = re.compile(r"""(?:['=]"?)?([-+]?[\d.,' ]*\d[.,]?)(e[-+]?\d+)?"? ?(?:mm|年度?|[月日時分)*]|([\]#]))?""")

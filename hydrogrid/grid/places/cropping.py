@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.align import on_grid
 from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.places.align import on_grid
 from hydrogrid.grid.tiles import Tile
 
 _ON_EDGE = 2e-5  # degrees: a float32 centre that lies on the box's edge is inside
@@ -60,7 +60,7 @@ def masked(area: Area, mask: xr.Variable, grid: Grid) -> Area:
 
 def _centres(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Latitudes and longitudes that broadcast to the grid."""
-    from hydrogrid.grid.layout import Layout
+    from hydrogrid.grid.places.georeference import Layout
 
     layout = Layout.of(grid)
     if not layout.is_placed:

@@ -11,8 +11,8 @@ import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.grid.geometry import METRES_IN, Grid
-from hydrogrid.grid.mesh import COLUMNS_PER_DEGREE, ROWS_PER_DEGREE
-from hydrogrid.grid.stored import Header, StoredGrid
+from hydrogrid.grid.output_grid import Header, StoredGrid
+from hydrogrid.grid.places.mesh import COLUMNS_PER_DEGREE, ROWS_PER_DEGREE
 
 if TYPE_CHECKING:
     import pyproj

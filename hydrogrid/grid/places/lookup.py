@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.layout import Layout
-from hydrogrid.grid.levels import Levels, reason_of
-from hydrogrid.grid.mesh import (
+from hydrogrid.grid.fitted_levels import Levels, reason_of
+from hydrogrid.grid.places.georeference import Layout
+from hydrogrid.grid.places.mesh import (
     COLUMNS_PER_DEGREE,
     FIRST_LONGITUDE,
     ROWS_PER_DEGREE,

@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.mesh import COLUMNS_PER_DEGREE, ROWS_PER_DEGREE
-from hydrogrid.grid.places import Place, place_at, place_of_mesh
+from hydrogrid.grid.places.lookup import Place, place_at, place_of_mesh
+from hydrogrid.grid.places.mesh import COLUMNS_PER_DEGREE, ROWS_PER_DEGREE
 from hydrogrid.notation import parse_duration
 
 log = logging.getLogger(__name__)

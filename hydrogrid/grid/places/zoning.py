@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.align import on_grid
 from hydrogrid.grid.geometry import Grid, find_grid
-from hydrogrid.grid.layout import Layout, transform
-from hydrogrid.grid.stored import StoredGrid
+from hydrogrid.grid.output_grid import StoredGrid
+from hydrogrid.grid.places.align import on_grid
+from hydrogrid.grid.places.georeference import Layout, transform
 
 log = logging.getLogger(__name__)
 

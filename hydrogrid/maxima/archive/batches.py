@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.maxima import in_millimetres
+from hydrogrid.formats.archives.scanning import Fault, Source, fault_of
+from hydrogrid.formats.archives.tile_rain import TileRain, count_fill_values
+from hydrogrid.formats.netcdf.lazy_reader import StoredArray
 from hydrogrid.grid.tiles import Tile
 from hydrogrid.grid.units import conversion
 from hydrogrid.io import bundles, jma_grib2
-from hydrogrid.io.archive_files import Fault, Source, fault_of
-from hydrogrid.io.netcdf import StoredArray
-from hydrogrid.site.rain import Rain, count_fill_values
+from hydrogrid.maxima.of_grid import in_millimetres
 
 _CHANGED = "the file changed while it was being read. Run again."
 
@@ -35,15 +35,15 @@ class RunBatch:
     starts: np.ndarray  # (step, tile + 1)
     report: Report
 
-    def rain_of(self, number: int, tile: Tile) -> Rain:
+    def rain_of(self, number: int, tile: Tile) -> TileRain:
         starts, stops = self.starts[:, number], self.starts[:, number + 1]
         sizes = stops - starts
         if not sizes.any():
-            return Rain.missing(len(sizes))
+            return TileRain.missing(len(sizes))
         words = np.concatenate(
             [words[start:stop] for words, start, stop in zip(self.words, starts, stops, strict=True)]
         )
-        return Rain(words, np.where(sizes > 0, np.cumsum(sizes) - sizes, -1))
+        return TileRain(words, np.where(sizes > 0, np.cumsum(sizes) - sizes, -1))
 
     def __sizeof__(self) -> int:  # for a cluster's scheduler
         return sum(words.nbytes for words in self.words) + self.starts.nbytes
@@ -56,9 +56,9 @@ class DepthBatch:
     depths: np.ndarray
     report: Report = field(repr=False)
 
-    def rain_of(self, number: int, tile: Tile) -> Rain:
+    def rain_of(self, number: int, tile: Tile) -> TileRain:
         depths = self.depths[(slice(None), *tile)]
-        return Rain.missing(len(depths)) if np.isnan(depths).all() else Rain(depths, np.arange(len(depths)))
+        return TileRain.missing(len(depths)) if np.isnan(depths).all() else TileRain(depths, np.arange(len(depths)))
 
     def __sizeof__(self) -> int:
         return self.depths.nbytes

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from hydrogrid.errors import InputError, RunError
-from hydrogrid.io.archive_plan import Plan
-from hydrogrid.io.archive_rounds import Progress
-from hydrogrid.io.bundles import Version
-from hydrogrid.io.maxima_state import STATE_FORMAT, Blob, check_settings
-from hydrogrid.io.workspace import Workspace
+from hydrogrid.formats.archives.bundles import Version
+from hydrogrid.maxima.archive.plan import Plan
+from hydrogrid.maxima.archive.rounds import Progress
+from hydrogrid.maxima.archive.state import STATE_FORMAT, Blob, check_settings
+from hydrogrid.maxima.archive.workspace import Workspace
 
 log = logging.getLogger(__name__)
 

@@ -10,17 +10,17 @@ import numpy as np
 from dask.delayed import Delayed
 
 from hydrogrid.errors import InputError
-from hydrogrid.grid.maxima import NAMES, maxima_template, no_time, stacked_years
-from hydrogrid.grid.tasks import task
+from hydrogrid.formats.archives.bundles import Version
+from hydrogrid.formats.netcdf.c_library import opened
+from hydrogrid.formats.netcdf.tile_writer import writing_netcdf
 from hydrogrid.grid.tiles import Tile
-from hydrogrid.io.archive_rounds import Progress, Rounds
-from hydrogrid.io.bundles import Version
-from hydrogrid.io.hdf5 import opened
-from hydrogrid.io.maxima_state import AFRESH, Blob, State, StateWriter, check_unchanged
-from hydrogrid.io.netcdf_writer import writing_netcdf
-from hydrogrid.io.packing import deflate
-from hydrogrid.site.accumulator import Accumulator, YearResult
-from hydrogrid.site.timeline import Timeline
+from hydrogrid.maxima.accumulator import Accumulator, YearResult
+from hydrogrid.maxima.archive.packing import deflate
+from hydrogrid.maxima.archive.rounds import Progress, Rounds
+from hydrogrid.maxima.archive.state import AFRESH, Blob, State, StateWriter, check_unchanged
+from hydrogrid.maxima.of_grid import NAMES, maxima_template, no_time, stacked_years
+from hydrogrid.maxima.timeline import Timeline
+from hydrogrid.runtime.tasks import task
 
 PIECE_BYTES = 2**25
 

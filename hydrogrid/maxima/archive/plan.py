@@ -7,16 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hydrogrid.engine import Engine
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.tasks import task
-from hydrogrid.grid.time_axis import without_overlap
-from hydrogrid.io.archive_files import GRIB2, Fault, Found, Source, scan_files
-from hydrogrid.io.archive_steps import Steps, cadence_of, check_alike, clock_of, repeated, report_oddities
-from hydrogrid.io.bundles import version_of
-from hydrogrid.io.maxima_state import State
-from hydrogrid.maxima_settings import MaximaSettings
-from hydrogrid.site.timeline import Timeline
+from hydrogrid.formats.archives.bundles import version_of
+from hydrogrid.formats.archives.scanning import GRIB2, Fault, Found, Source, scan_files
+from hydrogrid.maxima.archive.state import State
+from hydrogrid.maxima.archive.steps import Steps, cadence_of, check_alike, clock_of, repeated, report_oddities
+from hydrogrid.maxima.maxima_settings import MaximaSettings
+from hydrogrid.maxima.timeline import Timeline, without_overlap
+from hydrogrid.runtime.engine import Engine
+from hydrogrid.runtime.tasks import task
 
 log = logging.getLogger(__name__)
 

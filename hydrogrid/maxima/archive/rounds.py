@@ -14,20 +14,20 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
-from hydrogrid.engine import Engine
-from hydrogrid.grid.area import Area
-from hydrogrid.grid.tasks import task
+from hydrogrid.formats.archives.scanning import GRIB2, Fault, label_of
+from hydrogrid.formats.archives.tile_rain import TileRain
+from hydrogrid.grid.places.cropping import Area
 from hydrogrid.grid.tiles import Tile
-from hydrogrid.io.archive_files import GRIB2, Fault, label_of
-from hydrogrid.io.archive_plan import Plan, Reading, report_faults
-from hydrogrid.io.archive_reading import Batch, Report, read_depths, read_runs, report_of
-from hydrogrid.io.maxima_state import Blob
-from hydrogrid.io.packing import Packed, pack
-from hydrogrid.io.workspace import Workspace
-from hydrogrid.site.accumulator import Accumulator
-from hydrogrid.site.maxima import report_fill_values
-from hydrogrid.site.rain import Rain
-from hydrogrid.site.timeline import Timeline
+from hydrogrid.maxima.accumulator import Accumulator
+from hydrogrid.maxima.archive.batches import Batch, Report, read_depths, read_runs, report_of
+from hydrogrid.maxima.archive.packing import Packed, pack
+from hydrogrid.maxima.archive.plan import Plan, Reading, report_faults
+from hydrogrid.maxima.archive.state import Blob
+from hydrogrid.maxima.archive.workspace import Workspace
+from hydrogrid.maxima.of_series import report_fill_values
+from hydrogrid.maxima.timeline import Timeline
+from hydrogrid.runtime.engine import Engine
+from hydrogrid.runtime.tasks import task
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ def _advance_tile(
     after: int | None, *batches: Batch,
 ) -> tuple[Packed, dict[int, Packed]] | None:  # fmt: skip
     """A tile's next state, and the years that it closed. None while the tile has had no value."""
-    rain = Rain.joined([batch.rain_of(number, tile) for batch in batches] or [Rain.missing(0)])
+    rain = TileRain.joined([batch.rain_of(number, tile) for batch in batches] or [TileRain.missing(0)])
     if carried is None and not len(rain.values):
         return None
     accumulator = Accumulator(timeline, tile.shape, carried.load() if carried else None)

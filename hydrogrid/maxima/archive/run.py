@@ -10,24 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from hydrogrid.engine import Engine
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.area import boxed, masked
-from hydrogrid.grid.maxima import TILE_SIDE
+from hydrogrid.formats.archives.bundles import version_of
+from hydrogrid.formats.archives.scanning import GRIB2, Source
+from hydrogrid.grid.places.cropping import boxed, masked
 from hydrogrid.grid.tiles import cut_tiles
-from hydrogrid.io.archive_files import GRIB2, Source
-from hydrogrid.io.archive_plan import Plan, Reading, plan_run, scan
-from hydrogrid.io.archive_rounds import Progress, Rounds
-from hydrogrid.io.archive_steps import Steps
-from hydrogrid.io.bundles import version_of
-from hydrogrid.io.checkpoint import Checkpoints
-from hydrogrid.io.maxima_state import State, check_settings, read_state
-from hydrogrid.io.maxima_writer import write_maxima
-from hydrogrid.io.workspace import Workspace
 from hydrogrid.limits import check_limit
-from hydrogrid.maxima_settings import MaximaSettings
+from hydrogrid.maxima.archive.checkpoint import Checkpoints
+from hydrogrid.maxima.archive.output import write_maxima
+from hydrogrid.maxima.archive.plan import Plan, Reading, plan_run, scan
+from hydrogrid.maxima.archive.rounds import Progress, Rounds
+from hydrogrid.maxima.archive.state import State, check_settings, read_state
+from hydrogrid.maxima.archive.steps import Steps
+from hydrogrid.maxima.archive.workspace import Workspace
+from hydrogrid.maxima.maxima_settings import MaximaSettings
+from hydrogrid.maxima.of_grid import TILE_SIDE
+from hydrogrid.maxima.of_series import report_coverage
 from hydrogrid.notation import format_years
-from hydrogrid.site.maxima import report_coverage
+from hydrogrid.runtime.engine import Engine
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +62,7 @@ def archive_maxima(
     mask_field = None
     identity = settings.attributes() | ({"units": reading.units} if reading.units else {})
     if mask:
-        from hydrogrid.io.grids import read_field
+        from hydrogrid.formats.grid_files import read_field
 
         mask_field = read_field(mask)
         kept = np.packbits(np.nan_to_num(mask_field.values.values) != 0)

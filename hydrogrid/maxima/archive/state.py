@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError, RunError, naming
+from hydrogrid.formats.archives.bundles import Version, version_of
+from hydrogrid.formats.archives.scanning import Form, Source
+from hydrogrid.formats.netcdf.c_library import opened
+from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
+from hydrogrid.formats.netcdf.tile_writer import Writer
+from hydrogrid.grid.clock import Clock
 from hydrogrid.grid.metadata import FORMAT_VERSION
-from hydrogrid.io.archive_files import Form, Source
-from hydrogrid.io.archive_steps import Steps
-from hydrogrid.io.bundles import Version, version_of
-from hydrogrid.io.hdf5 import opened
-from hydrogrid.io.netcdf import is_netcdf
-from hydrogrid.io.netcdf_writer import Writer
-from hydrogrid.io.packing import deflate, inflate, json_array, unpack
-from hydrogrid.site.timeline import Clock
+from hydrogrid.maxima.archive.packing import deflate, inflate, json_array, unpack
+from hydrogrid.maxima.archive.steps import Steps
 
 STATE_FORMAT = 1
 GROUP, BYTES = "hydrogrid_state", "bytes"

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
+from hydrogrid.formats.archives.jma_grib2 import PERIOD
+from hydrogrid.formats.archives.scanning import GRIB2, Fault, Form, Found, Source
+from hydrogrid.grid.clock import Clock, format_stamp
 from hydrogrid.grid.time_axis import StrayStep, check_lattice, find_clock, usual_spacing
 from hydrogrid.grid.units import conversion, stated_minutes
-from hydrogrid.io.archive_files import GRIB2, Fault, Form, Found, Source
-from hydrogrid.io.jma_grib2 import PERIOD
-from hydrogrid.site.timeline import Clock, format_stamp
 
 log = logging.getLogger(__name__)
 

@@ -17,9 +17,9 @@ from pathlib import Path
 from typing import Any
 
 from hydrogrid.errors import RunError
-from hydrogrid.io.atomic import hidden_prefix, is_running, this_machine, write_failure
-from hydrogrid.io.maxima_state import Blob
-from hydrogrid.io.packing import Packed
+from hydrogrid.maxima.archive.packing import Packed
+from hydrogrid.maxima.archive.state import Blob
+from hydrogrid.runtime.atomic import hidden_prefix, is_running, this_machine, write_failure
 
 HEARTBEAT = 20  # seconds between touches of a claim
 STALE_AFTER = 300  # seconds without one: the only sign that a run on another machine was killed

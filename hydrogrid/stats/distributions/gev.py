@@ -2,8 +2,8 @@
 
 import math
 
+from hydrogrid.runtime.kernel import kernel
 from hydrogrid.stats.distributions.curve import LARGEST_RATIO, NO_CURVE, Curve, LMoments
-from hydrogrid.stats.kernel import kernel
 from hydrogrid.stats.special import bend, log_gamma_slope, unbend
 
 LN2, LN3, LN4 = math.log(2), math.log(3), math.log(4)

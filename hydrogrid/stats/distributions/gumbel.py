@@ -2,8 +2,8 @@
 
 import math
 
+from hydrogrid.runtime.kernel import kernel
 from hydrogrid.stats.distributions.curve import Curve, LMoments
-from hydrogrid.stats.kernel import kernel
 
 EULER = 0.5772156649015329
 

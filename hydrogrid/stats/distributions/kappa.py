@@ -6,8 +6,8 @@ t4 and cancel near k = 0, so everything here works with ln(g_r)/k.
 
 import math
 
+from hydrogrid.runtime.kernel import kernel
 from hydrogrid.stats.distributions.curve import LARGEST_RATIO, NO_CURVE, Curve, LMoments
-from hydrogrid.stats.kernel import kernel
 from hydrogrid.stats.special import bend, log_gamma_slope, unbend
 
 # Solutions have h >= -1. Newton's steps need a little room beyond that to reach those beside the logistic line.

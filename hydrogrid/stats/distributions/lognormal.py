@@ -2,7 +2,7 @@
 
 import math
 
-from hydrogrid.stats.kernel import kernel
+from hydrogrid.runtime.kernel import kernel
 from hydrogrid.stats.special import normal_cdf, normal_quantile
 
 

@@ -5,8 +5,8 @@ The rational approximations are from Hosking and Wallis (1997), appendix A.8.
 
 import math
 
+from hydrogrid.runtime.kernel import kernel
 from hydrogrid.stats.distributions.curve import NO_CURVE, Curve, LMoments
-from hydrogrid.stats.kernel import kernel
 from hydrogrid.stats.special import bend, normal_cdf, normal_quantile, unbend
 
 

@@ -2,8 +2,8 @@
 
 import math
 
+from hydrogrid.runtime.kernel import kernel
 from hydrogrid.stats.distributions.curve import LARGEST_RATIO, NO_CURVE, Curve, LMoments
-from hydrogrid.stats.kernel import kernel
 from hydrogrid.stats.special import bend, unbend
 
 

@@ -5,8 +5,8 @@ The rational approximations are from Hosking and Wallis (1997), appendix A.9. al
 
 import math
 
+from hydrogrid.runtime.kernel import kernel
 from hydrogrid.stats.distributions.curve import LARGEST_RATIO, NO_CURVE, Curve, LMoments
-from hydrogrid.stats.kernel import kernel
 from hydrogrid.stats.special import gamma_cdf, gamma_quantile, log_gamma_slope, normal_cdf, normal_quantile
 
 # Below this skewness the gamma functions lose digits, and one term of correction to the normal is exact to 1e-6.

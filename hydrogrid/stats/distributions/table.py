@@ -1,15 +1,15 @@
 """The one table of distributions: each of the four functions, by a distribution's code.
 
-The regional method never chooses sqrtet, ln2 or ln3, so they have no `fit` or `kurtosis` here: `stats/estimators.py`
+The regional method never chooses sqrtet, ln2 or ln3, so they have no `fit` or `kurtosis` here: `stats/estimators/`
 fits them.
 """
 
 import math
 
+from hydrogrid.runtime.kernel import kernel
 from hydrogrid.stats.distributions import gev, gumbel, logistic, lognormal, normal, pareto, pearson3, sqrtet, wakeby
 from hydrogrid.stats.distributions.curve import NO_CURVE, Curve, LMoments
 from hydrogrid.stats.distributions.names import GEV, GLO, GNO, GPA, GUM, LN2, LN3, PE3, SQRTET, WAK
-from hydrogrid.stats.kernel import kernel
 
 
 @kernel

@@ -2,9 +2,9 @@
 
 import math
 
+from hydrogrid.runtime.kernel import kernel
 from hydrogrid.stats.distributions import pareto
 from hydrogrid.stats.distributions.curve import LARGEST_RATIO, NO_CURVE, Curve, LMoments
-from hydrogrid.stats.kernel import kernel
 from hydrogrid.stats.special import bend
 
 

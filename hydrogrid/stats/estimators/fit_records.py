@@ -5,14 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydrogrid.runtime.kernel import Array, Floats, kernel
 from hydrogrid.stats.distributions import table
 from hydrogrid.stats.distributions.curve import NO_CURVE, Curve
 from hydrogrid.stats.distributions.names import GEV, GNO, GUM, LN2, LN3, NAMES, NONE, PE3, SQRTET
-from hydrogrid.stats.kernel import Array, Floats, kernel
-from hydrogrid.stats.likelihood import bounded_by_likelihood, gumbel_by_likelihood, sqrtet_by_likelihood
-from hydrogrid.stats.lmoments import sample_lmoments, sorted_record
-from hydrogrid.stats.methods import ESTIMATORS, HAZEN, IWAI, LMOMENTS, MLE, MOMENTS, PLOTTING_POSITIONS, Method
-from hydrogrid.stats.moments import (
+from hydrogrid.stats.estimators.likelihood import bounded_by_likelihood, gumbel_by_likelihood, sqrtet_by_likelihood
+from hydrogrid.stats.estimators.methods import (
+    ESTIMATORS,
+    HAZEN,
+    IWAI,
+    LMOMENTS,
+    MLE,
+    MOMENTS,
+    PLOTTING_POSITIONS,
+    Method,
+)
+from hydrogrid.stats.estimators.moments import (
     gumbel_by_moments,
     line_on_paper,
     lognormal_by_iwai,
@@ -21,6 +29,7 @@ from hydrogrid.stats.moments import (
     sample_moments,
     sqrtet_by_lmoments,
 )
+from hydrogrid.stats.lmoments import sample_lmoments, sorted_record
 from hydrogrid.stats.special import normal_quantile
 from hydrogrid.stats.status import CONSTANT, NO_FIT, NOT_CONVERGED, OK, TOO_FEW_YEARS
 

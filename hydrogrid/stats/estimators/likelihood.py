@@ -5,9 +5,9 @@ A record is sorted and not constant. A search that finds no maximum gives NO_CUR
 
 import math
 
+from hydrogrid.runtime.kernel import Floats, kernel
 from hydrogrid.stats.distributions.curve import NO_CURVE, Curve
-from hydrogrid.stats.kernel import Floats, kernel
-from hydrogrid.stats.moments import sample_moments
+from hydrogrid.stats.estimators.moments import sample_moments
 
 SCAN_STEP = 0.25
 SCAN_END = 30.0  # there the bound is within exp(-30) of the record's range from its nearest value

@@ -2,9 +2,9 @@
 
 import math
 
+from hydrogrid.runtime.kernel import Floats, kernel
 from hydrogrid.stats.distributions.curve import NO_CURVE, Curve
 from hydrogrid.stats.distributions.gumbel import EULER
-from hydrogrid.stats.kernel import Floats, kernel
 from hydrogrid.stats.special import normal_quantile
 
 # A three-parameter lognormal with a smaller sigma is a normal, and its bound and scale cancel in float32.

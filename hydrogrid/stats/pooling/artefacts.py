@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, kernel
+from hydrogrid.runtime.kernel import Array, Floats, kernel
+from hydrogrid.stats.pooling.survey import Survey
 from hydrogrid.stats.status import ODD_CELL, ODD_YEAR, POOLED
-from hydrogrid.stats.survey import Survey
 
 # A cell must stand out by both: this many robust deviations of the whole grid's contrasts, and a least factor.
 DEVIATIONS = 6

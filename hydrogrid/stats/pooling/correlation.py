@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from hydrogrid.stats.kernel import Array, Floats, kernel
-from hydrogrid.stats.survey import Survey
+from hydrogrid.runtime.kernel import Array, Floats, kernel
+from hydrogrid.stats.pooling.survey import Survey
 
 PAIRED_CELLS = 20_000
 SCORE_KNOTS = 201

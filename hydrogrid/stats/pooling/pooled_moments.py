@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats
-from hydrogrid.stats.smoothing import kernel_sums
+from hydrogrid.runtime.kernel import Array, Floats
+from hydrogrid.stats.pooling.smoothing import kernel_sums
+from hydrogrid.stats.pooling.survey import Survey
 from hydrogrid.stats.status import ODD_CELL, POOLED
-from hydrogrid.stats.survey import Survey
 
 
 class Windows(NamedTuple):

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, kernel, vector_kernel
-from hydrogrid.stats.survey import Survey
+from hydrogrid.runtime.kernel import Array, Floats, kernel, vector_kernel
+from hydrogrid.stats.pooling.survey import Survey
 
 # A window is as wide as the box that has the kernel's spread.
 WINDOW_PER_DEVIATION = math.sqrt(12)

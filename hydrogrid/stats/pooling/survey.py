@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, kernel
+from hydrogrid.runtime.kernel import Array, Floats, kernel
 from hydrogrid.stats.lmoments import counts_as_year, sample_lmoments
 
 MOST_FOLDS = 32

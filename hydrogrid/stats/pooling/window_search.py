@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrogrid.stats.artefacts import find_artefacts
+from hydrogrid.runtime.kernel import Array, Floats, vector_kernel
 from hydrogrid.stats.growth import fit_curves, growth_factors
-from hydrogrid.stats.kernel import Array, Floats, vector_kernel
-from hydrogrid.stats.pooling import Pool, Windows
+from hydrogrid.stats.pooling.artefacts import find_artefacts
+from hydrogrid.stats.pooling.pooled_moments import Pool, Windows
+from hydrogrid.stats.pooling.survey import Survey
 from hydrogrid.stats.status import POOLED
-from hydrogrid.stats.survey import Survey
 
 PROBABILITIES = np.array([0.5, 0.8, 0.9, 0.95])
 PERIODS = tuple(1 / (1 - PROBABILITIES))

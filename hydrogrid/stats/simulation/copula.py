@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from hydrogrid.stats.draws import basis_lmoments
-from hydrogrid.stats.kernel import Array, Floats, vector_kernel
-from hydrogrid.stats.lattice import POINTS, TERM_GROUP, TERMS, expand, kappa_lattice, locate, nearest_point
-from hydrogrid.stats.simulation import Simulated
-from hydrogrid.stats.spread import ONE, ZERO, aligned_zeros, bounded_ratio, combine_terms, mean_and_deviation
+from hydrogrid.runtime.kernel import Array, Floats, vector_kernel
+from hydrogrid.stats.simulation.draws import basis_lmoments
+from hydrogrid.stats.simulation.kappa_regions import Simulated
+from hydrogrid.stats.simulation.lattice import POINTS, TERM_GROUP, TERMS, expand, kappa_lattice, locate, nearest_point
+from hydrogrid.stats.simulation.spread import ONE, ZERO, aligned_zeros, bounded_ratio, combine_terms, mean_and_deviation
 
 MOST_SAMPLES = 2**19  # over all of a neighbourhood's slots
 

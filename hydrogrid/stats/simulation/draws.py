@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, kernel, vector_kernel
-from hydrogrid.stats.lattice import kappa_lattice, nearest_point
+from hydrogrid.runtime.kernel import Array, Floats, kernel, vector_kernel
 from hydrogrid.stats.lmoments import lmoment_weights
+from hydrogrid.stats.simulation.lattice import kappa_lattice, nearest_point
 
 
 def sorted_samples(length: int, count: int, *seed: int) -> Array:

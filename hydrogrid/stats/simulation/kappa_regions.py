@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.stats.draws import basis_lmoments, sorted_samples
-from hydrogrid.stats.kernel import Array, Floats, kernel, vector_kernel
-from hydrogrid.stats.lattice import COLUMNS, ROWS, TERMS, Blend, expand, kappa_lattice, locate
+from hydrogrid.runtime.kernel import Array, Floats, kernel, vector_kernel
+from hydrogrid.runtime.once import computed_once
 from hydrogrid.stats.lmoments import lmoment_weights
-from hydrogrid.stats.once import computed_once
-from hydrogrid.stats.spread import aligned_zeros, simulate_v1, simulate_v2_v3
+from hydrogrid.stats.simulation.draws import basis_lmoments, sorted_samples
+from hydrogrid.stats.simulation.lattice import COLUMNS, ROWS, TERMS, Blend, expand, kappa_lattice, locate
+from hydrogrid.stats.simulation.spread import aligned_zeros, simulate_v1, simulate_v2_v3
 
 MOST_KURTOSIS_SAMPLES = 2**17
 MOST_TABLE_SAMPLES = 2**18  # for one record length

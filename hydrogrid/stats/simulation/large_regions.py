@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats
-from hydrogrid.stats.simulation import Simulated, Simulation
+from hydrogrid.runtime.kernel import Array, Floats
+from hydrogrid.stats.simulation.kappa_regions import Simulated, Simulation
 
 MOST_CELLS = 512  # that are simulated for one region
 KURTOSIS_CELLS = 256

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydrogrid.runtime.kernel import Array, Floats, kernel, vector_kernel
+from hydrogrid.runtime.once import computed_once
 from hydrogrid.stats.distributions import kappa
-from hydrogrid.stats.kernel import Array, Floats, kernel, vector_kernel
-from hydrogrid.stats.once import computed_once
 from hydrogrid.stats.special import bend
 
 T3_STEP = 0.025

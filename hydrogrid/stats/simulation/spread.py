@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from hydrogrid.stats.kernel import Array, Floats, hot_kernel, vector_kernel
-from hydrogrid.stats.lattice import TERM_GROUP, TERMS
+from hydrogrid.runtime.kernel import Array, Floats, hot_kernel, vector_kernel
+from hydrogrid.stats.simulation.lattice import TERM_GROUP, TERMS
 
 ZERO, ONE = np.float32(0), np.float32(1)
 LANES = 64  # tables are padded to a multiple of this many samples, so that no loop has a scalar tail

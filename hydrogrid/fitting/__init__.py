@@ -1,0 +1,4 @@
+"""From a grid of annual maxima to each cell's frequency curve.
+
+Start with `fit.py`, then `local.py`, the published method. `patches.py` runs a method over the tiles.
+"""
