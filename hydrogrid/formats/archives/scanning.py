@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.archives import bundles, jma_grib2
 from hydrogrid.formats.archives.listing import is_data_name
 from hydrogrid.formats.netcdf.lazy_reader import SIGNATURES, open_netcdf
 from hydrogrid.grid.checked_maxima import pick_variable
 from hydrogrid.grid.clock import Clock
 from hydrogrid.grid.geometry import Grid, find_grid
 from hydrogrid.grid.time_axis import read_time_axis
-from hydrogrid.io import bundles, jma_grib2
 
 GRIB2, NETCDF = "GRIB2", "NetCDF"
 TEN_MINUTE_MARK = "aper10min"  # in the names of JMA's ten-minute product; its headers are those of the half-hourly one

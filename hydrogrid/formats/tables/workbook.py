@@ -11,11 +11,11 @@ from zipfile import ZipFile
 import numpy as np
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.tables import workbook_scan as scan
 from hydrogrid.formats.tables.cell_text import WIDEST, Cells
 from hydrogrid.formats.tables.headers import is_value
 from hydrogrid.formats.tables.text_files import read_bounded
 from hydrogrid.formats.tables.written_dates import DAY
-from hydrogrid.io import workbook_scan as scan
 from hydrogrid.limits import MAX_CELLS, MAX_UNPACKED_BYTES, check_limit
 
 log = logging.getLogger(__name__)

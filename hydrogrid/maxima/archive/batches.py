@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.archives import bundles, jma_grib2
 from hydrogrid.formats.archives.scanning import Fault, Source, fault_of
 from hydrogrid.formats.archives.tile_rain import TileRain, count_fill_values
 from hydrogrid.formats.netcdf.lazy_reader import StoredArray
 from hydrogrid.grid.tiles import Tile
 from hydrogrid.grid.units import conversion
-from hydrogrid.io import bundles, jma_grib2
 from hydrogrid.maxima.of_grid import in_millimetres
 
 _CHANGED = "the file changed while it was being read. Run again."
