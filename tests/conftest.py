@@ -6,6 +6,7 @@ import xarray as xr
 from click.testing import CliRunner
 from hydrogrid_cli.main import main
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from tests.answers.inputs import NAMES, island, two_durations, write_geojson
 
@@ -15,6 +16,9 @@ settings.register_profile(
     "quick", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+# Hypothesis also draws the constants of whichever of our modules are imported, which depends on the tests that ran
+# before. It has no setting for that.
+providers.is_local_module_file = lambda path: False
 
 
 @pytest.fixture(scope="session")
