@@ -22,6 +22,9 @@ log = logging.getLogger(__name__)
 MESHES_PER_DEGREE = {"latitude": ROWS_PER_DEGREE, "longitude": COLUMNS_PER_DEGREE}
 EVEN = 0.02  # of a step: centres this near to even steps are on them, but for rounding
 ON_EDGE = 1e-7  # of a step: a place this near to an edge is on it, and belongs to the cell to its north or east
+FARTHEST = 2e7  # m from a projection's origin: half way round the Earth
+_METRES_IN = METRES_IN | dict.fromkeys(("ft", "foot", "feet"), 0.3048) | {"us_survey_foot": 1200 / 3937}
+_TEXTS = {"crs_wkt", "spatial_ref"}  # a whole reference system, which carries its own units
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,28 +113,48 @@ class Layout:
         import pyproj
 
         described = (h.attributes for h in self._headers.values() if not h.dims)
-        mapping = next((a for a in described if a.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"}), {})
-        crs = _read_crs(mapping) if set(mapping) - {"grid_mapping_name", "long_name"} else None
+        mapping = next((a for a in described if a.keys() & {"grid_mapping_name", *_TEXTS}), {})
+        crs = _read_crs(self._in_metres(mapping)) if set(mapping) - {"grid_mapping_name", "long_name"} else None
         if self.is_geographic:
             return crs if crs and crs.is_geographic and not crs.is_derived else pyproj.CRS(4326)
         if not crs or not (crs.is_derived and crs.is_geographic if self.is_rotated else crs.is_projected):
             return None
         if self._stored_centres is None:
             return crs if self.y.kind and self.x.kind else None
+        for reading in (crs, _read_crs(mapping)):
+            if reading and self._agrees_with_centres(reading):
+                return reading
+        log.warning("The grid mapping disagrees with the grid's latitudes and longitudes, so it is ignored.")
+        return None
+
+    def _in_metres(self, mapping: Mapping[str, Any]) -> Mapping[str, Any]:
+        """CF gives a false easting and northing in the axes' own unit, and pyproj takes them for metres."""
+        metres = _METRES_IN.get(self.x.units.lower(), 1.0)
+        middles = {"false_easting": self.x.centres.mean(), "false_northing": self.y.centres.mean()}
+        try:
+            offsets = {name: float(np.ravel(mapping[name])[0]) for name in middles if name in mapping}
+        except ValueError:
+            return mapping
+        if metres == 1 or mapping.keys() & _TEXTS:
+            return mapping
+        if any(abs(middles[name] - offset) * metres > FARTHEST for name, offset in offsets.items()):
+            log.warning("The false easting and northing cannot be in %s, as the axes are: taken as m.", self.x.units)
+            return mapping
+        return {**mapping, **{name: offset * metres for name, offset in offsets.items()}}
+
+    def _agrees_with_centres(self, crs: "pyproj.CRS") -> bool:
+        assert self._stored_centres is not None
         rows, columns = np.meshgrid(*(np.linspace(0, size - 1, 5).astype(int) for size in self.shape))
-        latitude, longitude = (values[rows, columns] for values in self._stored_centres)
-        y, x = self._project(crs, latitude, longitude)
+        y, x = self._project(crs, *(values[rows, columns] for values in self._stored_centres))
         east = x - self.x.centres[columns]
         east = (east + 180) % 360 - 180 if self.is_rotated else east
-        if (np.hypot((y - self.y.centres[rows]) / self.y.step, east / self.x.step) > 1).any():
-            log.warning("The grid mapping disagrees with the grid's latitudes and longitudes, so it is ignored.")
-            return None
-        return crs
+        return not (np.hypot((y - self.y.centres[rows]) / self.y.step, east / self.x.step) > 1).any()
 
     def scale(self, crs: "pyproj.CRS") -> float:
         """One unit of the axes, in the units of their reference system."""
-        metres = METRES_IN.get(self.x.units.lower())
-        return metres / crs.axis_info[0].unit_conversion_factor if metres and crs.is_projected else 1.0
+        metres = _METRES_IN.get(self.x.units.lower())
+        scale = metres / crs.axis_info[0].unit_conversion_factor if metres and crs.is_projected else 1.0
+        return 1.0 if abs(scale - 1) < 1e-5 else scale  # "ft" may be either foot
 
     def _project(self, crs: "pyproj.CRS", latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x, y = transform(4326, crs, longitude, latitude)
