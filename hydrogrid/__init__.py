@@ -20,7 +20,7 @@ _HOMES = {
     "point": "hydrogrid.answers.point",
     "summary": "hydrogrid.answers.summary",
     "export": "hydrogrid.report.export",
-    "write_report": "hydrogrid.report.page",
+    "write_report": "hydrogrid.report.page.html_page",
     "fit_site": "hydrogrid.site.frequency",
     "exceedance_chance": "hydrogrid.site.frequency",
     "fit_ranks": "hydrogrid.site.ranks",

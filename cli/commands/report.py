@@ -19,7 +19,7 @@ def command(source: Path, output: Path, title: str | None, places: Path | None, 
     options.claim_output(output, [source, places, *summary_options.input_paths(given)])
     from hydrogrid.formats.netcdf.own_files import read_levels
     from hydrogrid.formats.tables.place_table import read_places
-    from hydrogrid.report.page import write_report
+    from hydrogrid.report.page.html_page import write_report
 
     levels, listed = read_levels(source), read_places(places) if places else None
     inputs = summary_options.read_inputs(given)

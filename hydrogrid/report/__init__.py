@@ -1,4 +1,4 @@
 """Results for people: tables, maps, plots and the HTML page.
 
-Start with `page.py` and `export.py`.
+Start with `export.py` and `page/`.
 """

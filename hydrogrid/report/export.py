@@ -19,7 +19,7 @@ from hydrogrid.grid.places.georeference import Layout
 from hydrogrid.grid.places.lookup import codes_at
 from hydrogrid.grid.places.zoning import stored_zones
 from hydrogrid.report import figures
-from hydrogrid.report.maps import write_map
+from hydrogrid.report.maps.map_picture import write_map
 from hydrogrid.runtime.atomic import check_output
 from hydrogrid.stats.status import NO_DATA
 

@@ -16,7 +16,7 @@ from hydrogrid.answers.point import point
 from hydrogrid.answers.rarity import rarity
 from hydrogrid.formats.tables.sheet_writer import write_sheets
 from hydrogrid.report.export import export
-from hydrogrid.report.scales import HETEROGENEITY
+from hydrogrid.report.maps.scales import HETEROGENEITY
 from tests.answers.inputs import NAMES, island, other_grid
 
 KINDS = ["geographic", "projected", "kilometres", "rotated", "curvilinear"]

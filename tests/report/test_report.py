@@ -10,9 +10,9 @@ from playwright.sync_api import expect, sync_playwright
 import hydrogrid
 from hydrogrid.answers.point import point
 from hydrogrid.grid.fitted_levels import Levels
-from hydrogrid.report import page
-from hydrogrid.report.page_data import page_data
-from hydrogrid.report.ratio_diagram import candidate_kurtosis
+from hydrogrid.report.page import html_page as page
+from hydrogrid.report.page.page_data import page_data
+from hydrogrid.report.page.ratio_diagram import candidate_kurtosis
 from tests.answers.inputs import NAMES, island, other_grid
 
 FLAGS = [
@@ -104,7 +104,7 @@ def test_a_thinned_map_of_single_cells_on_a_projected_grid(browser, tmp_path, mo
     with opened(browser, tmp_path / "full.html") as tab:
         assert f"100 years {level:.1f} mm ({0.8 * level:.1f} to {1.3 * level:.1f})" in pointing(tab, 2.5 / 8, 4.5 / 9)
         assert "from 20% below it to 30% above" in tab.inner_text(".trust")
-    monkeypatch.setattr("hydrogrid.report.page_data.MOST_PIXELS", 20)
+    monkeypatch.setattr("hydrogrid.report.page.page_data.MOST_PIXELS", 20)
     page.write_report(fit, tmp_path / "thin.html")
     with opened(browser, tmp_path / "thin.html") as tab:
         text = pointing(tab, 1.5 / 4, 2.5 / 5)

@@ -16,12 +16,12 @@ from hydrogrid.errors import InputError, require_extra
 from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.grid.places.zoning import stored_zones, zones_on
 from hydrogrid.notation import format_duration
-from hydrogrid.report.page_data import Detail, page_data
+from hydrogrid.report.page.page_data import Detail, page_data
+from hydrogrid.report.page.ratio_diagram import ratio_diagram
+from hydrogrid.report.page.trust import trust_sentences
 from hydrogrid.report.place_tables import place_tables
-from hydrogrid.report.ratio_diagram import ratio_diagram
 from hydrogrid.report.summary_tables import summary_tables
 from hydrogrid.report.text_tables import Row, Table, display_units
-from hydrogrid.report.trust import trust_sentences
 from hydrogrid.runtime.atomic import check_output, replacing
 from hydrogrid.version import __version__
 
@@ -94,7 +94,7 @@ def _render(content: Mapping[str, Any], data: Mapping[str, Any], left_out: str) 
     import jinja2
 
     template, style, script = (
-        files("hydrogrid.report").joinpath(f"report.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
+        files("hydrogrid.report.page").joinpath(f"report.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
     )
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined

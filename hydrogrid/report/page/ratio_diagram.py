@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.report.figures import INK, styled_figure
-from hydrogrid.report.scales import DISTRIBUTION_COLOURS
+from hydrogrid.report.maps.scales import DISTRIBUTION_COLOURS
 from hydrogrid.stats.distributions.names import CANDIDATES, TITLES
 from hydrogrid.stats.selection import z_scores
 from hydrogrid.stats.status import OK

@@ -14,8 +14,8 @@ from hydrogrid.grid.map_layers import select_layers
 from hydrogrid.grid.places.georeference import Layout
 from hydrogrid.grid.places.zoning import Zones
 from hydrogrid.notation import format_duration
-from hydrogrid.report.maps import map_axes
-from hydrogrid.report.scales import scale_for
+from hydrogrid.report.maps.map_picture import map_axes
+from hydrogrid.report.maps.scales import scale_for
 from hydrogrid.report.text_tables import display_units
 from hydrogrid.stats.distributions.names import NAMES, TITLES
 from hydrogrid.stats.status import NO_DATA, REASONS

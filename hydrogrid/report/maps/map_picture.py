@@ -9,7 +9,7 @@ from hydrogrid.grid.map_layers import Layer
 from hydrogrid.grid.output_grid import StoredGrid
 from hydrogrid.grid.places.georeference import Axis, Layout
 from hydrogrid.report.figures import drawing
-from hydrogrid.report.scales import Scale, scale_for
+from hydrogrid.report.maps.scales import Scale, scale_for
 from hydrogrid.report.text_tables import display_units
 
 BACKGROUND = "#f1f3f5"
