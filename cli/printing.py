@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,8 +11,16 @@ import click
 
 
 def print_json(value: Any) -> None:
-    """JSON has no NaN or infinity, so those become null."""
-    click.echo(json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False))
+    """JSON has no NaN or infinity, so those become null. It is UTF-8, whatever the console's encoding."""
+    text = json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False)
+    click.echo(text.encode(errors="replace") if hasattr(sys.stdout, "buffer") else text)
+
+
+def prepare_streams() -> None:
+    """Make a letter that the console's encoding lacks a question mark, and not a crash."""
+    for stream in (sys.stdout, sys.stderr):
+        if getattr(stream, "errors", None) in ("strict", "surrogateescape") and hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
 
 
 def _plain(value: Any) -> Any:
@@ -26,6 +35,7 @@ def _plain(value: Any) -> Any:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None, left: int = 1) -> None:
     """Aligned plain text that is never cut or wrapped, so it can be pasted. The first `left` columns align left."""
+    prepare_streams()
     lines = [[_printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])

@@ -5,7 +5,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from hydrogrid.errors import InputError, naming, suggestion
 from hydrogrid.formats.tables.cell_text import WIDEST, BadCell, Cells, split_text, tidy
 from hydrogrid.formats.tables.data_rows import find_rows
 from hydrogrid.formats.tables.headers import is_missing, is_time, is_value, plain
-from hydrogrid.formats.tables.text_files import as_utf8, read_bounded, read_unpacked
+from hydrogrid.formats.tables.text_files import as_utf8, read_member, read_unpacked
 from hydrogrid.formats.tables.written_dates import Stamps, parse_clock, parse_stamps
 from hydrogrid.formats.tables.written_numbers import decimal_mark, parse_numbers
 from hydrogrid.grid.units import is_rainfall_units
@@ -47,6 +47,13 @@ class Table:
         """Each row's line in the file, from 1."""
         return self._cells.lines[self._rows]
 
+    def where(self, chosen: np.ndarray) -> "Table":
+        """The table of some of the rows."""
+        return replace(self, _rows=self._rows[chosen], _kinds={})
+
+    def heading(self, column: str) -> tuple[str, ...]:
+        return self.headings[self.columns.index(column)]
+
     def find(self, *aliases: str) -> str | None:
         """The column with the first of these names, whatever its case, spaces, underscores and units in brackets."""
         for alias in aliases:
@@ -77,7 +84,7 @@ class Table:
 
     def units(self, column: str) -> str | None:
         """The units of rainfall that a heading states, as in 'rain (mm/h)', 'prec_in', or a row of units."""
-        _, name, *below = (plain(text) for text in self.headings[self.columns.index(column)])
+        _, name, *below = (plain(text) for text in self.heading(column))
         suffix = _UNITS_SUFFIX.search(name)
         stated = [*_BRACKETS.findall(name), *(text.strip("()[]") for text in below)]
         stated += [re.sub(r"[_ ](per[_ ])?", "/", suffix[1])] if suffix else []
@@ -144,10 +151,10 @@ class Table:
             raise self.error(bad.position, column, str(bad)) from None
 
 
-def read_table(path: Path, head: bool = False) -> Table:
+def read_table(path: Path, head: bool = False, encoding: str | None = None) -> Table:
     """Read a table as a person or a spreadsheet saved it. With `head`, its first rows may be all that is read."""
     with naming(path):
-        cells = _read_cells(Path(path), head)
+        cells = _read_cells(Path(path), head, encoding)
         rows, headings, titles, has_header = find_rows(cells, path)
     return Table(Path(path), _distinct_names(headings), headings, titles, has_header, cells, rows)
 
@@ -162,7 +169,7 @@ def quoted(names: list[str], most: int = 8) -> str:
     return ", ".join(f"'{name}'" for name in names[:most]) + (f" and {len(names) - most} more" * (len(names) > most))
 
 
-def _read_cells(path: Path, head: bool) -> Cells:
+def _read_cells(path: Path, head: bool, encoding: str | None) -> Cells:
     start = read_unpacked(path, 8)
     most = _HEAD_BYTES if head else None
     if start.startswith(b"\xd0\xcf\x11\xe0"):
@@ -180,10 +187,12 @@ def _read_cells(path: Path, head: bool) -> Cells:
                 from hydrogrid.formats.tables.workbook import read_workbook
 
                 return read_workbook(archive)
+            # DWD packs its table with notes on the station.
+            names = [name for name in names if Path(name).name.startswith("produkt_")] or names
             if len(names) != 1:
                 raise InputError("this is neither an xlsx workbook nor one zipped table. Save it as xlsx or CSV.")
-            content = read_bounded(lambda: archive.open(names[0]), most)
-    return split_text(as_utf8(content, whole=len(content) != most))
+            content = read_member(archive, names[0], most)
+    return split_text(as_utf8(content, len(content) != most, encoding, source=None if head else path))
 
 
 def _distinct_names(headings: list[tuple[str, ...]]) -> list[str]:

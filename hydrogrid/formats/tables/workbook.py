@@ -14,7 +14,7 @@ from hydrogrid.errors import InputError
 from hydrogrid.formats.tables import workbook_scan as scan
 from hydrogrid.formats.tables.cell_text import WIDEST, Cells
 from hydrogrid.formats.tables.headers import is_value
-from hydrogrid.formats.tables.text_files import read_bounded
+from hydrogrid.formats.tables.text_files import read_member
 from hydrogrid.formats.tables.written_dates import DAY
 from hydrogrid.limits import MAX_CELLS, MAX_UNPACKED_BYTES, check_limit
 
@@ -108,7 +108,7 @@ def _only_table(sheets: dict[str, Cells]) -> Cells:
 
 def _content(archive: ZipFile, name: str) -> bytes:
     """A part's XML, without the prefix that some writers put on every tag."""
-    content = read_bounded(lambda: archive.open(name), most=archive.getinfo(name).file_size + 1)
+    content = read_member(archive, name, most=archive.getinfo(name).file_size + 1)
     if prefix := re.match(rb"[^<]*(?:<\?.*?\?>\s*)?<(\w+:)(?:worksheet|sst)\b", content):
         content = content.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
     return content
