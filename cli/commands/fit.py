@@ -59,7 +59,7 @@ def command(
     options.claim_output(output, [*inputs, zones])
 
     from hydrogrid.fitting.fit import plan_fit
-    from hydrogrid.fitting.run_summary import Tally
+    from hydrogrid.fitting.run_summary import RunSummary
     from hydrogrid.formats.grid_files import read_maxima
     from hydrogrid.formats.netcdf.tile_writer import writing_netcdf
 
@@ -72,7 +72,7 @@ def command(
         regions = read_zones(zones, maxima.grid, zone_field)
     with naming(inputs[0]):
         plan = plan_fit(maxima, settings, chunks, regions)
-    tally = Tally(maxima)
+    tally = RunSummary(maxima)
     with options.open_engine(workers, scheduler) as engine:
         log.debug("Fitting %d tiles on %d workers.", len(plan.tiles), engine.workers)
         with writing_netcdf(output) as writer, progress("Fitting", len(plan.tiles)) as advance:

@@ -6,10 +6,11 @@ from typing import Any
 import xarray as xr
 
 from hydrogrid.errors import InputError
+from hydrogrid.fitting.finishing import finished
 from hydrogrid.fitting.fit_settings import FitSettings
-from hydrogrid.fitting.run_summary import Tally
+from hydrogrid.fitting.run_summary import RunSummary
 from hydrogrid.grid.checked_maxima import Maxima, as_maxima
-from hydrogrid.grid.tiles import TiledDataset, cut_tiles
+from hydrogrid.grid.tiles import Tile, TiledDataset, cut_tiles
 from hydrogrid.limits import FEWEST_ALLOWED_YEARS
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS, format_years
 from hydrogrid.runtime.engine import LocalEngine
@@ -94,7 +95,7 @@ def fit(
     plan = plan_fit(checked, settings, chunks, zones)
     if checked.ranked.chunks:
         return plan.lazy()
-    tally = Tally(checked)
+    tally = RunSummary(checked)
     dataset = plan.computed(LocalEngine(workers), tally.add)
     dataset.attrs.update(tally.warn() | tally.attributes())
     return dataset
@@ -108,7 +109,10 @@ def plan_fit(maxima: Maxima, settings: FitSettings, chunks: int | None = None, z
             f"too few years: {len(maxima.years)} ({format_years(maxima.years)}), "
             f"where a cell needs {settings.min_years}. {remedy}."
         )
-    tiles = cut_tiles(maxima.grid.shape, chunks)
+    return finished(_by_method(maxima, settings, cut_tiles(maxima.grid.shape, chunks), zones), maxima, settings)
+
+
+def _by_method(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile], zones: Any) -> TiledDataset:
     # Each method's kernels load only when it is used.
     if zones is not None:
         from hydrogrid.fitting.zonal import fit_zones

@@ -103,16 +103,15 @@ def tiled_fit(
     *shared: Delayed,
     halo: int = 0,
     fields: Mapping[str, Field] | None = None,
-    reconcile: Callable[[TileResult, FitSettings], None] | None = None,
     margins: Sequence[Delayed] = (),
     summaries: Mapping[str, Delayed] | None = None,
     coordinates: Mapping[str, Any] | None = None,
 ) -> TiledDataset:
     """Run fit_patch(patch, *shared) on every patch that has a valid cell.
 
-    `fields` adds to the common variables, or replaces them. `reconcile` may then change a tile's durations together.
-    `margins` gives the confidence limits, with a task of `intervals.py` for each duration. `summaries` computes the
-    fields that are not on the grid, and `coordinates` gives their own dimensions.
+    `fields` adds to the common variables, or replaces them. `margins` has a task of `intervals.py` for each duration,
+    from which `finishing.py` makes the confidence limits. `summaries` computes the fields that are not on the grid,
+    and `coordinates` gives their own dimensions.
     """
     names = COMMON_FIELDS + (INTERVAL_FIELDS if settings.interval else ())
     fields = {**{name: FIT_FIELDS[name] for name in names}, **(fields or {})}
@@ -127,7 +126,7 @@ def tiled_fit(
     template = build_template("Rainfall return levels", maxima.grid, fields, coordinates, maxima.units, attributes)
 
     dtypes = {name: entry.dtype for name, entry in fields.items()} | {MARGIN: "float32"}
-    job = _TileJob(fit_patch, reconcile, settings, halo, dtypes, maxima.years, maxima.durations, maxima.units)
+    job = _TileJob(fit_patch, settings, halo, dtypes, maxima.years, maxima.durations, maxima.units)
     ranked = maxima.ranked.isel(rank=slice(settings.ranks))
     tasks = map_tiles(job, ranked, maxima.grid, tiles, halo, delayed(tuple)(list(margins)), *shared)
     return TiledDataset(template, tuple(name for name in fields if fields[name].on_grid), tiles, tasks, summaries or {})
@@ -136,7 +135,6 @@ def tiled_fit(
 @dataclass(frozen=True, eq=False)
 class _TileJob:
     fit_patch: Callable[..., CellValues]
-    reconcile: Callable[[TileResult, FitSettings], None] | None
     settings: FitSettings
     halo: int
     dtypes: dict[str, str]
@@ -149,7 +147,7 @@ class _TileJob:
         own = without_halo(window[:, 0], self.halo)
         if np.isnan(own).all():
             return result
-        result[SCREENING] = screen_tile(own, self.durations, self.units)
+        result[SCREENING] = screen_tile(own, self.durations, self.units, self.years, self.settings.min_depth)
 
         def layer(name: str, leading: tuple[int, ...], duration: int) -> np.ndarray:
             if name not in result:
@@ -159,27 +157,23 @@ class _TileJob:
 
         for duration, ranked in enumerate(window):
             patch = Patch(ranked, duration, tile, self.halo, self.settings)
-            for name, values in self._own_records(patch).items():
+            for name, values in own_records(patch, self.years).items():
                 layer(name, (), duration)[:] = values
             if len(patch.cells):
                 valid = slice(None) if patch.is_valid.all() else np.flatnonzero(patch.is_valid)
                 limits = patch.look_up(margins[duration]) if margins else {}
                 for name, values in (self.fit_patch(patch, *shared) | limits).items():
                     layer(name, values.shape[:-1], duration)[..., valid] = values
-        if self.reconcile and "return_level" in result:
-            self.reconcile(result, self.settings)
-        if MARGIN in result:
-            levels, factor = result["return_level"], np.exp(result.pop(MARGIN))
-            levels = np.where(levels > 0, levels, np.nan)
-            result["return_level_lower"], result["return_level_upper"] = levels / factor, levels * factor
         return result
 
-    def _own_records(self, patch: Patch) -> CellValues:
-        status, n_years, moments, largest, largest_at = (column[patch.inner.ravel()] for column in patch.records)
-        return {
-            "status": status,
-            "n_years": n_years,
-            **dict(zip(("l1", "l_cv", "l_skewness", "l_kurtosis"), moments.T, strict=False)),
-            "record": largest,
-            "record_year": np.where(n_years > 0, self.years[largest_at], np.nan),
-        }
+
+def own_records(patch: Patch, years: np.ndarray) -> CellValues:
+    """What each of the tile's cells, valid or not, has observed."""
+    status, n_years, moments, largest, largest_at = (column[patch.inner.ravel()] for column in patch.records)
+    return {
+        "status": status,
+        "n_years": n_years,
+        **dict(zip(("l1", "l_cv", "l_skewness", "l_kurtosis"), moments.T, strict=False)),
+        "record": largest,
+        "record_year": np.where(n_years > 0, years[largest_at], np.nan),
+    }

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 from dask.delayed import Delayed, delayed
 
-from hydrogrid.fitting.consistency import reconcile_durations
 from hydrogrid.fitting.dependence import Dependence, dependence_extras
 from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.fitting.gathering import survey_tasks, unless_empty
@@ -22,37 +21,52 @@ from hydrogrid.grid.tiles import Tile, TiledDataset
 from hydrogrid.stats.distributions.names import GEV, NAMES
 from hydrogrid.stats.growth import fit_curves
 from hydrogrid.stats.pooling.pooled_moments import Pool, Windows
-from hydrogrid.stats.pooling.survey import MOST_FOLDS
+from hydrogrid.stats.pooling.survey import MOST_FOLDS, cell_keys
 from hydrogrid.stats.pooling.window_search import PERIODS, Trial, choose_windows, fold_losses, pinball_loss
 
 SUMMARIES = ("window_mean", "window_l_cv", "window_l_skewness", "score_pooled", "score_3x3")
 
 
-def fit_pooled(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile]) -> TiledDataset:
+def fit_pooled(
+    maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile], probes: tuple[np.ndarray, np.ndarray] | None = None
+) -> TiledDataset:
+    """With `probes`, rows and columns from the north-west, the summary 'probes' has the pooled values there."""
     spacing = cell_spacing(maxima.grid, settings.cell_size)
     surveys = survey_tasks(maxima, settings, tiles, spacing)
     refits = [_refit_task(survey, settings, min(len(maxima.years), MOST_FOLDS)) for survey in surveys]
     figures = delayed(_stack)(*(unless_empty(partial(_figures, settings), refit) for refit in refits))
     extras = dependence_extras(surveys, spacing, settings)
-    several = len(maxima.durations) > 1
-    names = (*SUMMARIES, "artefact", *(["curve_adjusted"] if several else []))
+    names = (*SUMMARIES, "artefact")
+    tables = delayed(tuple)([unless_empty(_pooled_table, refit) for refit in refits])
     margin = partial(pooled_margin, settings=settings)
     plan = tiled_fit(
         _fit_patch,
         maxima,
         settings,
         tiles,
-        delayed(tuple)([unless_empty(_pooled_table, refit) for refit in refits]),
+        tables,
         extras.dependences,
         halo=settings.halo,
         fields=regional_fields(settings) | {name: FIT_FIELDS[name] for name in names} | extras.fields,
-        reconcile=partial(reconcile_durations, maxima.durations) if several else None,
         margins=[unless_empty(margin, refit) for refit in refits] if settings.interval else (),
         summaries={name: figures[row] for row, name in enumerate(SUMMARIES)} | extras.summaries,
         coordinates=extras.coordinates,
     )
     plan.template.attrs["distribution"] = NAMES[_code(settings)]
-    return plan
+    if probes is None:
+        return plan
+    return replace(plan, summaries={**plan.summaries, "probes": delayed(partial(_probe, cell_keys(*probes)))(tables)})
+
+
+def _probe(keys: np.ndarray, tables: Sequence[CellTable | None]) -> np.ndarray:
+    """The index, L-CV and L-skewness, as (duration, 3, cell)."""
+    found = np.full((len(tables), 3, len(keys)), np.nan)
+    for values, table in zip(found, tables, strict=True):
+        if table is not None:
+            at = np.searchsorted(table.keys, keys).clip(max=len(table.keys) - 1)
+            pooled = table.values["index"][at], *table.values["ratios"][:2, at]
+            values[:] = np.where(table.keys[at] == keys, pooled, np.nan)
+    return found
 
 
 def _code(settings: FitSettings) -> int:

@@ -15,7 +15,7 @@ from hydrogrid.stats.status import OK, REASONS
 log = logging.getLogger(__name__)
 
 
-class Tally:
+class RunSummary:
     def __init__(self, maxima: Maxima) -> None:
         self._durations = maxima.durations
         self._screening = Screening(maxima)

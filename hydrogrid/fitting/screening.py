@@ -1,6 +1,6 @@
 """Warnings about maxima that are probably wrong. It rides along with the fit, so the input is read once.
 
-A tile's summary holds only counts and extremes, so the warnings do not depend on how the grid was cut.
+A tile's summary holds only counts, sums and extremes, so the warnings do not depend on how the grid was cut.
 """
 
 from typing import NamedTuple
@@ -10,10 +10,14 @@ import numpy as np
 from hydrogrid.grid.checked_maxima import RAINFALL, Maxima
 from hydrogrid.grid.units import RATE
 from hydrogrid.grid.world_records import FILL_VALUES, world_record
-from hydrogrid.notation import format_duration
+from hydrogrid.notation import format_duration, format_years
+from hydrogrid.stats.status import DEPTH_MARGIN
+from hydrogrid.stats.trend import trend_of, trend_sums
 
 _LOW_SHARE = 0.6  # of the usual median
 _LOW_SPREADS = 3.5  # robust standard deviations of the years' log medians
+_MOST_DRY = 0.05  # of the years with data
+_TREND_P_VALUE = 0.01
 
 # A positive float32's leading bits rise with its logarithm: sixteen bins to each doubling, from 1/64 up to 32768.
 _SHIFT = 19
@@ -38,6 +42,8 @@ class _Summary(NamedTuple):
     histograms: np.ndarray  # (year, bin), of the plausible values in cells where it ever rains
     negative: int
     past_record: int
+    dry: int  # years, in cells where it ever rains
+    trend: np.ndarray
     highest: _Extreme
     lowest: _Extreme  # negated
 
@@ -46,21 +52,27 @@ class _Summary(NamedTuple):
             self.histograms + other.histograms,
             self.negative + other.negative,
             self.past_record + other.past_record,
+            self.dry + other.dry,
+            self.trend + other.trend,
         )
         return _Summary(*counts, self.highest.joined(other.highest), self.lowest.joined(other.lowest))
 
 
-def screen_tile(values: np.ndarray, durations: tuple[int, ...], units: str) -> list[_Summary]:
+def screen_tile(
+    values: np.ndarray, durations: tuple[int, ...], units: str, years: np.ndarray, min_depth: float
+) -> list[_Summary]:
     """A small, picklable summary of one tile's maxima (duration, year, row, column)."""
     times = durations or (_assumed_minutes(units),)
-    return [_summarize(one, world_record(minutes)) for one, minutes in zip(values, times, strict=True)]
+    return [
+        _summarize(one, world_record(minutes), years, min_depth) for one, minutes in zip(values, times, strict=True)
+    ]
 
 
 def _assumed_minutes(units: str) -> int:
     return 60 if units == RATE else 1440
 
 
-def _summarize(values: np.ndarray, record: float) -> _Summary:
+def _summarize(values: np.ndarray, record: float, years: np.ndarray, min_depth: float) -> _Summary:
     values = np.ascontiguousarray(values, np.float32).reshape(len(values), -1)
     tops = np.fmax.reduce(values, axis=0, initial=-np.inf)
     bottom = np.fmin.reduce(values, axis=None, initial=np.inf)
@@ -75,7 +87,11 @@ def _summarize(values: np.ndarray, record: float) -> _Summary:
 
     negative = np.count_nonzero(values < 0) if bottom < 0 else 0
     past_record = np.count_nonzero(values > record) if tops.max() > record else 0
-    return _Summary(histograms, int(negative), int(past_record), extreme(tops.max(), 1), extreme(bottom, -1))
+    least = min_depth * DEPTH_MARGIN
+    dry = np.count_nonzero((values >= 0) & (values <= least) & (tops > least)) if bottom <= least else 0
+    trend = trend_sums(values, years, (values > least) & (values < np.inf))
+    counts = int(negative), int(past_record), int(dry)
+    return _Summary(histograms, *counts, trend, extreme(tops.max(), 1), extreme(bottom, -1))
 
 
 class Screening:
@@ -97,6 +113,30 @@ class Screening:
             texts = self._low_years(total), self._negative(total, factor), *self._too_high(total, factor, minutes)
             found += [label + text for text in texts if text]
         return found
+
+    def dry_years(self) -> list[str]:
+        share = max((total.dry / max(total.dry + total.trend[0].sum(), 1) for total in self._totals), default=0)
+        if share <= _MOST_DRY:
+            return []
+        return [
+            f"{share:.0%} of the years with data are at or below --min-depth, and count as missing. If they were "
+            "truly dry, the levels are too high: give --keep-dry-years."
+        ]
+
+    def trends(self) -> list[str]:
+        years, durations = self.maxima.years, self.maxima.durations
+        labels = [f" at {format_duration(minutes)}" for minutes in durations] if len(durations) > 1 else [""]
+        found = [
+            f"{trend.percent_a_year:+.2g}% a year{label}"
+            for label, total in zip(labels, self._totals, strict=False)
+            if (trend := trend_of(total.trend, years)).p_value < _TREND_P_VALUE
+        ]
+        if not found:
+            return []
+        return [
+            f"The maxima have a trend ({', '.join(found)}; p < {_TREND_P_VALUE}), but {format_years(years)} is fitted "
+            f"as one climate. Narrow --years, or give --method pooled --covariate year --covariate-value {years[-1]}."
+        ]
 
     def _low_years(self, total: _Summary) -> str | None:
         has_values = total.histograms.any(axis=1)

@@ -103,8 +103,7 @@ def build_template(
     variables = {}
     for name, entry in fields.items():
         dims = (*leading, *entry.dims, *(grid.dims if entry.on_grid else ()))
-        blank = np.array(np.nan if entry.dtype.startswith("float") else 0, entry.dtype)
-        variables[name] = dims, np.broadcast_to(blank, [sizes[dim] for dim in dims]), _attributes(entry, grid, units)
+        variables[name] = dims, _blank(entry, [sizes[dim] for dim in dims]), _attributes(entry, grid.mapping, units)
     dataset = dataset.assign(variables)
     dataset.attrs = {
         "Conventions": "CF-1.11",
@@ -118,13 +117,28 @@ def build_template(
     return dataset
 
 
-def _attributes(entry: Field, grid: Grid, rainfall_units: str) -> dict[str, Any]:
+def with_fields(template: xr.Dataset, fields: Mapping[str, Field]) -> xr.Dataset:
+    """A fit's template with more blank fields. It must have the coordinates of their extra dimensions."""
+    status, levels = template.variables["status"], template.variables["return_level"]
+    variables = {}
+    for name, entry in fields.items():
+        dims = (*status.dims[:-2], *entry.dims, *(status.dims[-2:] if entry.on_grid else ()))
+        described = _attributes(entry, status.attrs.get("grid_mapping"), levels.attrs["units"])
+        variables[name] = dims, _blank(entry, [template.sizes[dim] for dim in dims]), described
+    return template.assign(variables)
+
+
+def _blank(entry: Field, shape: Sequence[int]) -> np.ndarray:
+    return np.broadcast_to(np.array(np.nan if entry.dtype.startswith("float") else 0, entry.dtype), shape)
+
+
+def _attributes(entry: Field, mapping: str | None, rainfall_units: str) -> dict[str, Any]:
     attributes: dict[str, Any] = {"long_name": entry.long_name, **entry.attributes}
     if entry.units:
         attributes["units"] = rainfall_units if entry.units == INPUT_UNITS else entry.units
     if entry.flags:
         attributes["flag_values"] = np.arange(len(entry.flags), dtype=entry.dtype)
         attributes["flag_meanings"] = " ".join(entry.flags)
-    if grid.mapping and entry.on_grid:
-        attributes["grid_mapping"] = grid.mapping
+    if mapping and entry.on_grid:
+        attributes["grid_mapping"] = mapping
     return attributes

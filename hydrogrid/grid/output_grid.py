@@ -88,7 +88,7 @@ class StoredGrid:
         ]
 
     def _horizontal_dims(self) -> tuple[str, str]:
-        others = {"duration", "return_period", "parameter", "candidate", "rank", "year"}
+        others = {"duration", "area", "return_period", "parameter", "candidate", "rank", "year"}
         for label in self._data_names():
             dims = [dim for dim in self.headers[label].dims if dim not in others]
             if len(dims) == 2:

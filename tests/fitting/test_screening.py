@@ -13,7 +13,7 @@ from tests.grids import gumbel_grid, on_meshes
 def warnings(maxima, side=None):
     screening, values = Screening(maxima), maxima.values.values
     for tile in reversed(cut_tiles(maxima.grid.shape, side)):
-        screening.add(screen_tile(values[(..., *tile)], maxima.durations, maxima.units))
+        screening.add(screen_tile(values[(..., *tile)], maxima.durations, maxima.units, maxima.years, 0.4))
     return screening.warnings()
 
 

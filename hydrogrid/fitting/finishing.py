@@ -1,0 +1,89 @@
+"""What follows a method's fit, tile by tile: the corrections, the agreement between durations, and the limits."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed, delayed
+
+from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.fitting.patches import MARGIN
+from hydrogrid.grid.checked_maxima import Maxima
+from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.metadata import FIT_FIELDS, with_fields
+from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One change to a fit. apply(result, tile, *inputs) alters a tile's result, which has north up and west left."""
+
+    apply: Callable[..., None]
+    inputs: Sequence[Delayed] = ()  # the same for all tiles
+    tile_inputs: Sequence[Delayed] = ()  # one for each tile, which comes last
+    fields: Sequence[str] = ()  # the variables that it adds to the grid
+    summaries: Mapping[str, Delayed] = field(default_factory=dict)  # and those that are not on the grid
+
+
+def finished(plan: TiledDataset, maxima: Maxima, settings: FitSettings, steps: Sequence[Step] = ()) -> TiledDataset:
+    """The plan with these steps after it, and then those that its settings call for."""
+    steps = list(steps)
+    if settings.method == "pooled" and len(maxima.durations) > 1:
+        steps.append(Step(partial(_agree, maxima.durations, settings), fields=["curve_adjusted"]))
+    if settings.interval:
+        steps.append(Step(_set_limits))
+    if not steps:
+        return plan
+    functions, flips = [step.apply for step in steps], _flips(maxima.grid)
+    tasks = []
+    for number, (tile, task) in enumerate(zip(plan.tiles, plan.tasks, strict=True)):
+        inputs = [[*step.inputs, *step.tile_inputs[number : number + 1]] for step in steps]
+        tasks.append(delayed(partial(_apply, functions, upright(tile, maxima.grid), flips))(task, *inputs))
+    names = [name for step in steps for name in step.fields]
+    summaries = {name: task for step in steps for name, task in step.summaries.items()}
+    template = with_fields(plan.template, {name: FIT_FIELDS[name] for name in (*names, *summaries)})
+    summaries = {**plan.summaries, **summaries}
+    return replace(plan, template=template, names=(*plan.names, *names), tasks=tasks, summaries=summaries)
+
+
+def upright(tile: Tile, grid: Grid) -> Tile:
+    """The tile's place when north is up and west is left."""
+    parts = zip(tile, grid.shape, _flips(grid), strict=True)
+    return Tile(*(part if flip.step > 0 else slice(size - part.stop, size - part.start) for part, size, flip in parts))
+
+
+def widen(result: TileResult, margin: np.ndarray) -> None:
+    """Add an independent error to the intervals: its half-width in ln(level), as (duration, period, row, column)."""
+    if MARGIN in result:
+        result[MARGIN] = np.hypot(result[MARGIN], margin).astype(np.float32)
+
+
+def _flips(grid: Grid) -> tuple[slice, slice]:
+    return slice(None, None, 1 if grid.rows_run_south else -1), slice(None, None, 1 if grid.columns_run_east else -1)
+
+
+def _apply(
+    functions: Sequence[Callable[..., None]], tile: Tile, flips: tuple[slice, slice], given: TileResult, *inputs: Any
+) -> TileResult:
+    # Copied, because a cluster may run a task twice.
+    flip = (..., *flips)
+    result = {name: value[flip].copy() if isinstance(value, np.ndarray) else value for name, value in given.items()}
+    for function, arguments in zip(functions, inputs, strict=True):
+        function(result, tile, *arguments)
+    return {name: value[flip] if isinstance(value, np.ndarray) else value for name, value in result.items()}
+
+
+def _agree(durations: tuple[int, ...], settings: FitSettings, result: TileResult, _: Tile) -> None:
+    from hydrogrid.fitting.consistency import reconcile_durations
+
+    if "return_level" in result:
+        reconcile_durations(durations, result, settings)
+
+
+def _set_limits(result: TileResult, _: Tile) -> None:
+    if MARGIN in result:
+        levels, factor = result["return_level"], np.exp(result.pop(MARGIN))
+        levels = np.where(levels > 0, levels, np.nan)
+        result["return_level_lower"], result["return_level_upper"] = levels / factor, levels * factor
