@@ -31,7 +31,8 @@ _HOMES = {
     "fit_storms": "hydrogrid.design.joint_storm",
     "Freund": "hydrogrid.design.freund",
     "hashino_hyetograph": "hydrogrid.design.hyetograph",
-    "alternating_block_hyetograph": "hydrogrid.design.hyetograph",
+    "alternating_block_hyetograph": "hydrogrid.design.alternating_blocks",
+    "design_storm": "hydrogrid.design.storm_from_levels",
     "write_swmm_rain": "hydrogrid.design.storm_files",
 }
 

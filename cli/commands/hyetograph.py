@@ -13,19 +13,24 @@ from ..console import log
 from ..printing import print_json, print_table
 
 if TYPE_CHECKING:
+    from hydrogrid.design.depth_table import DepthTable
     from hydrogrid.design.hyetograph import Hyetograph
     from hydrogrid.site.gauge_source import GaugeSource
 
-SAFE_SIDE = (
-    "The total and the peak each have a return period of %g years. They seldom fall in one storm, "
-    "so this pairing is on the safe side."
+
+@click.command(
+    "hyetograph",
+    epilog=options.example(
+        "hydrogrid hyetograph gauge.csv --return-period 100 --duration 24h --step 5min -o storm.csv"
+    ),
 )
-
-
-@click.command("hyetograph")
 @design.inputs
 @options.output("Write the storm: FILE.csv, or FILE.dat for SWMM.", required=False)
-@click.option("--method", type=click.Choice(["hashino", "alternating-block"]), default="hashino", show_default=True)
+@click.option(
+    "--method",
+    type=click.Choice(["hashino", "alternating-block"]),
+    help="[default: hashino, or blocks where that cannot agree with the levels]",
+)
 @click.option("--return-period", type=float, metavar="YEARS", help="Take the depths of this period from FILE.")
 @click.option("--total", type=float, metavar="MM", help="The storm's depth.")
 @click.option("--peak", type=float, metavar="MM/H", help="The peak step's intensity.")
@@ -34,7 +39,9 @@ SAFE_SIDE = (
 @click.option("--peak-time", metavar="TIME", help="The end of the peak step, or front or rear.  [default: centre]")
 @click.option("--share-before", type=float, help="Of the rain outside the peak step, the share before it.")
 @click.option("--concentration", metavar="TIME=MM/H", help="The wettest window's mean intensity, such as 3h=50.")
-@click.option("--k", type=float, help="Persistence: 1 is none, and 0.01 the most.  [default: 0.5]")
+@click.option(
+    "--k", type=float, help="Persistence: 1 is none, and 0.01 the most.  [default: to suit the levels, or 0.5]"
+)
 @click.option("--sigma", type=float, metavar="MM/H", help="The intensity's scale.  [default: the storm's mean]")
 @click.option("--u", type=float, metavar="MM/H", help="The least intensity.  [default: 0]")
 @click.option("--record", type=options.PATH, help="A gauge series to take k and sigma from, if FILE is not one.")
@@ -52,9 +59,10 @@ def command(inputs: tuple[Path, ...], output: Path | None, file_format: str | No
     """A design storm's rain, step by step.
 
     Give --total and --peak; or --return-period and a FILE: a fit with --mesh or --at, a gauge series, or a table of
-    annual maxima with a column for each duration.
+    annual maxima with a column for each duration. The storm's wettest window of each length then has 90% to 105% of
+    that duration's level.
     """
-    from hydrogrid.design.storm_files import storm_format, write_storm_csv, write_swmm_rain
+    from hydrogrid.design.storm_files import storm_format, write_storm
 
     if output is None:
         gauge.refuse({"format": file_format}, "format", "without -o")
@@ -68,12 +76,10 @@ def command(inputs: tuple[Path, ...], output: Path | None, file_format: str | No
     period = f"{given['return_period']:g} years, " if given["return_period"] else ""
     span = format_duration(int(storm.end_minutes[-1]))
     title = f"{place}{period}{storm.total:.1f} mm in {span}, peak {storm.peak:.1f} mm/h ({storm.method})"
-    if output and file_format == "swmm":
-        line = write_swmm_rain(storm, output, **gauge.chosen(given, "station", "start"))
-        log.info("Wrote %s. SWMM reads it with this line under [RAINGAGES]:\n%s", output, line)
-    elif output:
-        write_storm_csv(storm, output)
-        log.info("Wrote %s: %s.", output, title)
+    if output:
+        line = write_storm(storm, output, file_format, **gauge.chosen(given, "station", "start"))
+        advice = f" SWMM reads it with this line under [RAINGAGES]:\n{line}" if line else ""
+        log.info("Wrote %s: %s.%s", output, title, advice)
     if given["plot"]:
         from hydrogrid.report.design_plots import plot_hyetograph
 
@@ -81,13 +87,17 @@ def command(inputs: tuple[Path, ...], output: Path | None, file_format: str | No
     if given["as_json"]:
         summary = {name: getattr(storm, name) for name in ("method", "total", "peak", "step", "peak_time")}
         steps = {"end_minute": storm.end_minutes, "depth_mm": storm.depths}
-        print_json({**summary, "return_period": given["return_period"], **storm.parameters, **steps})
-    elif output is None:
-        _print_table(title, storm)
+        windows = {"windows": [window._asdict() for window in storm.windows]} if storm.windows else {}
+        print_json({**summary, "return_period": given["return_period"], **storm.parameters, **steps, **windows})
+        return
+    if output is None:
+        _print_steps(title, storm)
+    if storm.windows:
+        _print_windows(storm)
 
 
 def _make_storm(inputs: tuple[Path, ...], given: dict[str, Any]) -> tuple[str, "Hyetograph"]:
-    from hydrogrid.design.hyetograph import alternating_block_hyetograph, default_times, design_pair, hashino_hyetograph
+    from hydrogrid.design.storm_from_levels import design_storm
 
     is_fit, record = design.is_fit(inputs), given["record"]
     if not is_fit:
@@ -99,36 +109,28 @@ def _make_storm(inputs: tuple[Path, ...], given: dict[str, Any]) -> tuple[str, "
     paths = (record,) if record else () if is_fit else inputs
     source = gauge.take_source(paths, given) if paths else None
 
-    place, depths = _depths(inputs, is_fit, source, given)
-    duration, step = default_times(depths, given["duration"], given["step"])
-    times = {"duration": duration, "step": step, "peak_time": given["peak_time"]}
-    if given["method"] == "alternating-block":
-        gauge.refuse(given, "share_before concentration k sigma u record", "to alternating blocks")
-        if depths:
-            gauge.refuse(given, "total peak", "to alternating blocks that are made from depths")
-        return place, alternating_block_hyetograph(depths, **gauge.chosen(given, "total", "peak"), **times)
-
-    settings = gauge.chosen(given, "total", "peak", "share_before", "k", "sigma", "u")
-    if depths:
-        settings = design_pair(depths, duration, step) | settings
+    settings = gauge.chosen(given, "method", "total", "peak", "duration", "step", "peak_time", "return_period")
+    settings |= gauge.chosen(given, "share_before", "k", "sigma", "u")
     if given["concentration"]:
         windows = design.parse_pairs(given["concentration"], "--concentration", "3h=50")
         if len(windows) > 1:
             raise InputError("--concentration takes one window, such as 3h=50.")
         settings["concentration"] = windows.popitem()
-    if source and (record or source.is_series) and not {"k", "sigma"} <= settings.keys():
-        from hydrogrid.design.persistence import persistence
+    if given["method"] == "alternating-block":
+        gauge.refuse(given, "record", "to alternating blocks")
+    elif source and (record or source.is_series):
+        settings["record"] = source
+    place, levels = _levels(inputs, is_fit, source, given)
+    return place, design_storm(levels, **settings)
 
-        k, sigma = persistence(source, step)
-        log.info("At steps of %s the record has k = %.3f and sigma = %.3g mm/h.", format_duration(step), k, sigma)
-        settings = {"sigma": sigma, **({} if given["concentration"] else {"k": k})} | settings
-    return place, hashino_hyetograph(**settings, **times)
 
-
-def _depths(
+def _levels(
     inputs: tuple[Path, ...], is_fit: bool, source: "GaugeSource | None", given: dict[str, Any]
-) -> tuple[str, dict[int, float]]:
-    """The start of the title, and the design depths by minutes: none if --total and --peak say it all."""
+) -> tuple[str, "DepthTable | dict[int, float] | None"]:
+    """The start of the title, and the design depths: none if --total and --peak say it all."""
+    from hydrogrid.design.depth_table import DepthTable
+    from hydrogrid.design.storm_from_levels import rating_periods
+
     period, is_given = given["return_period"], given["total"] is not None and given["peak"] is not None
     if given["intensities"] and not inputs:
         gauge.refuse(given, "return_period durations", "to --intensities")
@@ -136,15 +138,14 @@ def _depths(
     gauge.refuse(given, "intensities", "with a file")
     if is_given and not is_fit and (not source or source.is_series):
         gauge.refuse(given, f"return_period durations {design.GAUGE_FIT}", "where --total and --peak are given")
-        return "", {}
+        return "", None
     if is_given:
         raise InputError("--total and --peak leave nothing to take from the file. Leave out one of the three.")
     if not inputs or period is None:
         raise InputError("give --total and --peak; or a fit or a gauge's file, with --return-period.")
-    if not 1 < period <= 1e9:
-        raise InputError(f"--return-period must be above 1 year and at most 1e9, not {period:g}.")
+    periods = rating_periods(period)
     if source is None or is_fit:
-        place, levels = design.place_levels(inputs[0], given, [period])
+        place, levels = design.place_levels(inputs[0], given, periods)
     else:
         from hydrogrid.design.gauge_formulas import duration_levels, gauge_method
 
@@ -152,13 +153,22 @@ def _depths(
         place, maxima = inputs[0].name, source.durations(given["columns"], given["durations"], also=own)
         with naming(inputs[0]):
             method = gauge_method(given["distribution"], given["estimator"])
-            levels = duration_levels(maxima, method, [period], **gauge.chosen(given, "min_years"))
-    if given["total"] is None and given["peak"] is None:
-        log.info(SAFE_SIDE, period)
-    return f"{place}: ", {minutes: by_period[period] for minutes, by_period in levels.items()}
+            levels = duration_levels(maxima, method, periods, **gauge.chosen(given, "min_years"))
+    return f"{place}: ", DepthTable.of(levels)
 
 
-def _print_table(title: str, storm: "Hyetograph") -> None:
+def _print_windows(storm: "Hyetograph") -> None:
+    print_table(
+        ["Duration", "Wettest window (mm)", "Level (mm)", "Ratio", "Window's T (years)"],
+        (
+            [format_duration(minutes), f"{depth:.1f}", f"{level:.1f}", f"{depth / level:.2f}", gauge.number(period)]
+            for minutes, depth, level, period in storm.windows
+        ),
+        "The storm beside its levels",
+    )
+
+
+def _print_steps(title: str, storm: "Hyetograph") -> None:
     rows = zip(storm.end_minutes, storm.depths, storm.intensities, storm.depths.cumsum(), strict=True)
     print_table(
         ["End (min)", "Depth (mm)", "Intensity (mm/h)", "So far (mm)"],

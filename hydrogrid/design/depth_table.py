@@ -1,6 +1,6 @@
 """Design depths by duration and return period, whatever they were fitted to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -37,13 +37,19 @@ class DepthTable:
     lower: np.ndarray
     upper: np.ndarray
 
+    @staticmethod
+    def of(levels: Mapping[int, Mapping[float, float]]) -> "DepthTable":
+        """From depths by minutes and then by return period, without limits."""
+        depth = np.array([list(row.values()) for row in levels.values()])
+        return DepthTable(tuple(levels), tuple(next(iter(levels.values()))), depth, depth * np.nan, depth * np.nan)
+
     @property
     def has_limits(self) -> bool:
         return not np.isnan(self.upper).all()
 
     def in_order(self) -> Self:
         """The same, with no depth below that of a shorter duration or of a shorter return period."""
-        depth, lower, upper = map(never_falling, (self.depth, self.lower, self.upper))
+        depth, lower, upper = (never_falling(part.clip(0)) for part in (self.depth, self.lower, self.upper))
         return replace(self, depth=depth, lower=np.minimum(lower, depth), upper=np.maximum(upper, depth))
 
     def at_durations(self, minutes: Sequence[int]) -> Self:

@@ -1,27 +1,32 @@
-"""Design hyetographs: Hashino's pattern from a total and a peak, and alternating blocks from depths by duration."""
+"""A design storm's steps, and Hashino's pattern for them from a total and a peak."""
 
-import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, isotonic_regression, minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 from hydrogrid.design.storm_pattern import LEAST_K, fill_sides
 from hydrogrid.errors import InputError
-from hydrogrid.formats.gauges.annual_records import by_duration
 from hydrogrid.limits import check_limit
 from hydrogrid.notation import format_duration, parse_duration
-
-log = logging.getLogger(__name__)
 
 MAX_STEPS = 100_000
 SLACK = 1e-9  # relative: a request this far past its range is on the edge but for rounding
 TRIAL_KS = np.unique([*np.geomspace(LEAST_K, 0.1, 8), *np.arange(3, 21) / 20])
+
+
+class Window(NamedTuple):
+    """A storm's wettest stretch of one length, beside the design level for that duration."""
+
+    minutes: int
+    depth: float  # mm
+    level: float  # mm
+    return_period: float  # of `depth` [years]; NaN where the levels do not reach it
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,7 @@ class Hyetograph:
     depths: np.ndarray  # mm in each step
     peak_time: int  # the end of the peak step [minutes]
     parameters: dict[str, float] = field(default_factory=dict)  # Hashino's k, u, sigma, g_before and g_after
+    windows: tuple[Window, ...] = ()  # where the storm was made from levels
 
     @property
     def end_minutes(self) -> np.ndarray:
@@ -51,9 +57,14 @@ class Hyetograph:
         """[mm/h]"""
         return self.depths * 60 / self.step
 
+    @property
+    def wettest(self) -> np.ndarray:
+        """The wettest 1, 2, 3... steps in a row [mm]. With one peak, those are the largest steps."""
+        return np.sort(self.depths)[::-1].cumsum()
+
 
 @dataclass(frozen=True)
-class _Frame:
+class Frame:
     """A storm's steps: so many before the peak step, and so many after."""
 
     step: int
@@ -69,7 +80,7 @@ class _Frame:
         return self.step / 60
 
     @classmethod
-    def of(cls, duration: str | int, step: str | int, peak_time: str | int | None) -> "_Frame":
+    def of(cls, duration: str | int, step: str | int, peak_time: str | int | None) -> "Frame":
         minutes, width = parse_duration(duration), parse_duration(step)
         if minutes % width:
             raise InputError(f"--duration {duration} is not a whole number of steps of {step}. Change one of them.")
@@ -121,10 +132,10 @@ def hashino_hyetograph(
     InputError
         For an impossible request, with the range that can be reached.
     """
-    frame = _Frame.of(duration, step, peak_time)
-    _check_total(total, peak, u, frame)
+    frame = Frame.of(duration, step, peak_time)
+    check_total(total, peak, u, frame)
     scale = total / (frame.count * frame.hours) if sigma is None else sigma
-    if not 1e-6 * peak <= scale <= 1e3 * peak:
+    if not 1e-6 * peak * (1 - SLACK) <= scale <= 1e3 * peak * (1 + SLACK):
         raise InputError(f"--sigma must be from {1e-6 * peak:g} to {1e3 * peak:g} mm/h for this peak, not {scale:g}.")
     if k is not None and not LEAST_K <= k <= 1:
         raise InputError(f"--k must be from {LEAST_K} to 1, not {k:g}.")
@@ -153,16 +164,15 @@ def hashino_hyetograph(
     window, wanted = _window(concentration[0], frame), concentration[1]
 
     def wettest(k: float) -> float:
-        sums = np.concatenate([[0], storm(k).intensities.cumsum()])
-        return float((sums[window:] - sums[:-window]).max() / window)
+        return float(storm(k).wettest[window - 1] / (window * frame.hours))
 
     return storm(_solve_k(wettest, wanted, format_duration(window * frame.step)))
 
 
-def _check_total(total: float, peak: float, u: float, frame: _Frame) -> None:
+def check_total(total: float, peak: float, u: float, frame: Frame) -> None:
     if not (0 < total < math.inf and 0 < peak < math.inf):
         raise InputError(f"--total and --peak must be above 0, not {total:g} and {peak:g}.")
-    if not 0 <= u <= peak:
+    if not 0 <= u <= peak * (1 + SLACK):
         raise InputError(f"--u must be from 0 to the peak, {peak:g} mm/h, not {u:g}.")
     least, most = (peak + u * (frame.count - 1)) * frame.hours, peak * frame.count * frame.hours
     if not least * (1 - SLACK) <= total <= most * (1 + SLACK):
@@ -174,16 +184,19 @@ def _check_total(total: float, peak: float, u: float, frame: _Frame) -> None:
         )
 
 
-def _check_share(share: float, outside: float, peak: float, u: float, frame: _Frame) -> None:
-    least, most = 0.0, 1.0
-    if outside > 0:
-        least = max(u * frame.before, outside - peak * frame.after) / outside
-        most = min(peak * frame.before, outside - u * frame.after) / outside
-    if not least - SLACK <= share <= most + SLACK:
-        raise InputError(f"--share-before can be {_range(least, most)} for this storm, not {share:g}.")
+def _check_share(share: float, outside: float, peak: float, u: float, frame: Frame) -> None:
+    """In rain rather than in shares: `outside` is a difference, so its rounding is of the whole storm's size."""
+    least, most = (
+        max(u * frame.before, outside - peak * frame.after),
+        min(peak * frame.before, outside - u * frame.after),
+    )
+    slack = SLACK * (outside + peak)
+    if not (-SLACK <= share <= 1 + SLACK and least - slack <= share * outside <= most + slack):
+        reach = _range(least / outside, most / outside) if outside > slack else _range(0, 1)
+        raise InputError(f"--share-before can be {reach} for this storm, not {share:g}.")
 
 
-def _window(length: str | int, frame: _Frame) -> int:
+def _window(length: str | int, frame: Frame) -> int:
     steps, rest = divmod(parse_duration(length), frame.step)
     if rest or not 1 <= steps <= frame.count:
         raise InputError(
@@ -221,80 +234,3 @@ def _range(least: float, most: float) -> str:
         for value, rounding in ((least, ROUND_CEILING), (most, ROUND_FLOOR))
     )
     return f"from {low:g} to {high:g}" if low < high else f"only {least:.10g}"
-
-
-def alternating_block_hyetograph(
-    depths: Mapping[Any, float] | None = None,
-    *,
-    total: float | None = None,
-    peak: float | None = None,
-    duration: str | int = "24h",
-    step: str | int = "1h",
-    peak_time: str | int | None = None,
-) -> Hyetograph:
-    """The storm whose wettest window of every length has that duration's depth.
-
-    Parameters
-    ----------
-    depths
-        [mm], by duration, for one return period: ``{"60min": 85, "24h": 430}``. They must span the step and the
-        duration. Between them, the logarithm of the depth is straight in that of the duration.
-    total, peak
-        In place of `depths`: [mm] and [mm/h], as the curve's two ends.
-    duration, step, peak_time
-        As for `hashino_hyetograph`.
-    """
-    frame = _Frame.of(duration, step, peak_time)
-    if not depths and total is not None and peak is not None:
-        _check_total(total, peak, 0.0, frame)
-        depths = {frame.step: peak * frame.hours, frame.count * frame.step: total}
-    elif not depths or (total, peak) != (None, None):
-        raise InputError("give either depths by duration, or a total and a peak.")
-    counts = np.arange(1, frame.count + 1)
-    curve = depths_at(by_duration(depths), frame.step * counts)
-    _check_total(curve[-1], curve[0] / frame.hours, 0.0, frame)
-    # The least curve above it that never steepens: only then can the blocks fall away from the peak.
-    possible = np.minimum(curve, np.minimum(curve[-1], curve[0] * counts))
-    blocks = isotonic_regression(np.diff(possible, prepend=0), increasing=False).x.clip(0, curve[0])
-    blocks[0] = curve[0]
-    change = blocks.cumsum() / curve - 1
-    if abs(change[worst := np.abs(change).argmax()]) > 0.01:
-        log.warning(
-            "No storm with one peak has all of these depths. The largest change is %+.1f%%, at %s.",
-            100 * change[worst],
-            format_duration(int(counts[worst]) * frame.step),
-        )
-    offsets = np.arange(-frame.before, frame.after + 1)
-    ordered = np.empty(frame.count)
-    ordered[np.argsort(2 * np.abs(offsets) - (offsets > 0))] = blocks  # the peak, after, before, after...
-    return Hyetograph("alternating-block", frame.step, ordered, (frame.before + 1) * frame.step)
-
-
-def default_times(depths: Mapping[int, float], duration: str | None, step: str | None) -> tuple[int, int]:
-    """A storm's duration and step [minutes]: a day and an hour, as far as the depths' durations allow."""
-    first, last = min(depths, default=1), max(depths, default=math.inf)
-    minutes = parse_duration(duration) if duration else int(min(1440, last) if first < 1440 else last)
-    return minutes, parse_duration(step) if step else first if depths and not first <= 60 < minutes else 60
-
-
-def design_pair(depths: Mapping[int, float], duration: int, step: int) -> dict[str, float]:
-    """The total and the peak of one return period, from its depths by minutes."""
-    total, wettest = depths_at(by_duration(depths), np.array([duration, step])).tolist()
-    for minutes in sorted({duration, step} - set(depths)):
-        log.info("The depth for %s is interpolated between the durations on either side.", format_duration(minutes))
-    return {"total": total, "peak": wettest * 60 / step}
-
-
-def depths_at(depths: Mapping[int, float], minutes: np.ndarray) -> np.ndarray:
-    """Depths between those given by rising minutes. There are none outside them."""
-    if not depths or not all(0 < depth < math.inf for depth in depths.values()):
-        raise InputError("every duration's depth must be above 0 mm.")
-    first, last = min(depths), max(depths)
-    if not first <= minutes.min() <= minutes.max() <= last:
-        wrong = minutes.min() if minutes.min() < first else minutes.max()
-        raise InputError(
-            f"there are no data for {format_duration(int(wrong))}. "
-            f"--step and --duration can be from {format_duration(first)} to {format_duration(last)}."
-        )
-    between = np.exp(np.interp(np.log(minutes), np.log(list(depths)), np.log(list(depths.values()))))
-    return np.array([depths.get(t, depth) for t, depth in zip(minutes.tolist(), between, strict=True)])

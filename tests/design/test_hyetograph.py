@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
-from hydrogrid.design.hyetograph import alternating_block_hyetograph, hashino_hyetograph
+from hydrogrid import alternating_block_hyetograph, design_storm, hashino_hyetograph
 from hydrogrid.errors import InputError
 from tests.design.test_idf import several_durations
 from tests.site.files import as_json, rain_series
@@ -65,6 +66,60 @@ def test_any_share_before_the_peak_is_met_or_refused(request, share):
         storm = hashino_hyetograph(**request, share_before=share)
         assert_sound(storm, **request)
         assert storm.depths[:before].sum() == pytest.approx(share * outside, abs=1e-7 * block)
+
+
+@pytest.mark.parametrize("residue", [-1e-12, -1e-16, 0, 2e-16, 1e-12])
+@pytest.mark.parametrize(
+    ("steps", "peak_step", "blocks", "share"),
+    [(1, 1, 1, 0), (1, 1, 1, 0.4), (3, 1, 1, 1), (3, 3, 1, 0), (3, 2, 3, 0.5)],
+)
+def test_a_request_on_its_edge_but_for_rounding_is_met(residue, steps, peak_step, blocks, share):
+    total, peak = 2.33088841442739 * blocks * (1 + residue), 0.7769628048091299
+    request = {"total": total, "peak": peak, "duration": 180 * steps, "step": 180, "peak_time": 180 * peak_step}
+    assert_sound(hashino_hyetograph(**request, share_before=share), **request)
+
+
+@given(
+    st.lists(st.floats(0.93, 1.07), min_size=7, max_size=7),
+    st.floats(0.5, 0.78),
+    st.sampled_from([5, 10, 60]),
+    st.sampled_from(["front", "centre", "rear"]),
+)
+def test_every_window_of_the_default_storm_agrees_with_its_level(noise, exponent, step, peak_time):
+    minutes = np.array([5, 10, 30, 60, 180, 720, 1440])
+    levels = dict(zip(minutes.tolist(), 9 * minutes ** (1 - exponent) * noise, strict=True))
+    storm = design_storm(levels, duration="24h", step=step, peak_time=peak_time)
+    assert [window.minutes for window in storm.windows] == [t for t in levels if t >= step]
+    for window in storm.windows:
+        assert window.depth == pytest.approx(wettest(storm.depths, window.minutes // step))
+        assert 0.9 <= window.depth / levels[window.minutes] <= 1.05
+
+
+def test_hashinos_k_is_found_from_the_levels():
+    truth = hashino_hyetograph(total=200, peak=50, k=0.2)
+    storm = design_storm({60 * n: wettest(truth.depths, n) for n in range(1, 25)})
+    assert (storm.method, storm.parameters["k"]) == ("hashino", pytest.approx(0.2, abs=0.01))
+
+
+def test_a_storm_that_was_asked_for_is_kept_with_a_warning(cli):
+    arguments = "hyetograph", "--intensities", "5min=194,60min=43.5,24h=4.5", "--step", "5min"
+    assert "alternating blocks" in cli(*arguments).stderr
+    for option in ("--method=hashino", "--k=0.3"):
+        assert as_json(cli, *arguments, option)["method"] == "hashino"
+        assert "Warning: The storm's wettest" in cli(*arguments, option).stderr
+
+
+@pytest.mark.parametrize(("step", "period"), [("1min", 2), ("10min", 100), ("60min", 20)])
+def test_uccles_storms_agree_with_its_levels(cli, shared, step, period):
+    path, columns = shared / "data/gauges/uccle_annual_maxima.csv", {1: "min", 10: "tmin", 60: "hour", 1440: "day"}
+    named = ",".join(f"{name}={minutes}min" for minutes, name in columns.items())
+    storm = as_json(cli, "hyetograph", path, "--columns", named, "--step", step, "--return-period", period)
+    for window in storm["windows"]:
+        mean, spread = stats.lmoment(pd.read_csv(path)[columns[window["minutes"]]], [1, 2])
+        gumbel = stats.gumbel_r(mean - np.euler_gamma * spread / np.log(2), spread / np.log(2))
+        assert window["level"] == pytest.approx(gumbel.isf(1 / period))
+        assert window["return_period"] == pytest.approx(1 / gumbel.sf(window["depth"]), rel=0.01)
+        assert 0.9 <= wettest(storm["depth_mm"], window["minutes"] // storm["step"]) / window["level"] <= 1.05
 
 
 @pytest.mark.parametrize("peak_time", [60, 720, 1440])
@@ -131,6 +186,10 @@ def test_hashinos_example(cli, tmp_path):
         ("--method alternating-block --k 0.3", "does not apply"),
         ("--return-period 100", "does not apply"),
         ("-o storm.xyz", "--format"),
+        ("-o storm.xlsx --format csv", "end the name in .csv"),
+        ("-o storm.csv --format swmm", "no CSV"),
+        ('-o 5"storm.dat', "SWMM cannot read"),
+        ("-o a;b.dat", "SWMM cannot read"),
     ],
 )
 def test_an_impossible_request_is_refused_with_the_range(cli, options, words):
@@ -144,7 +203,7 @@ def test_a_storm_from_a_fit(cli, tmp_path, method):
     arguments = "hyetograph", tmp_path / "l.nc", "--mesh", "52354000", "--return-period", "100", "--method", method
     storm, cell = as_json(cli, *arguments), fit.return_level.sel(return_period=100).isel(lat=0, lon=0)
     assert (sum(storm["depth_mm"]), max(storm["depth_mm"])) == pytest.approx(cell.sel(duration=[1440, 60]).values)
-    assert "safe side" in cli(*arguments).stderr
+    assert [window["level"] for window in storm["windows"]] == pytest.approx(cell.sel(duration=[60, 180, 1440]).values)
     for outside in (["--step", "5min"], ["--duration", "2d"]):
         assert "from 10min to 24h" in cli(*arguments, *outside, code=2).stderr
 
@@ -152,14 +211,14 @@ def test_a_storm_from_a_fit(cli, tmp_path, method):
 def test_a_storm_from_a_gauge_takes_its_persistence(cli, tmp_path):
     series, path = rain_series(), tmp_path / "s.csv"
     series.to_csv(path)
-    storm = as_json(cli, "hyetograph", path, "--return-period", "50", "--duration", "7h")
+    storm = as_json(cli, *EXAMPLE, "--record", path)
     pairs = pd.concat([series, series.shift()], axis=1)
     correlation = pairs[(pairs > 0).all(axis=1)].corr().iloc[0, 1]
     assert (1 - storm["k"] ** 2) / (1 + 3 * storm["k"] ** 2) == pytest.approx(correlation)
     assert storm["sigma"] == pytest.approx(series[series > 0].std())
     (site,) = as_json(cli, "site", path, "--duration", "7h", "--distributions", "gum")
-    assert storm["total"] == pytest.approx(site["return_levels"]["50"])
-    assert as_json(cli, *EXAMPLE, "--record", path)["k"] == storm["k"]
+    own = as_json(cli, "hyetograph", path, "--return-period", "50", "--duration", "7h", "--method", "hashino")
+    assert (own["total"], own["sigma"]) == pytest.approx((site["return_levels"]["50"], storm["sigma"]))
     assert "60min" in cli(*EXAMPLE, path, "--step", "10min", code=2).stderr
 
 
