@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hydrogrid.errors import naming
+from hydrogrid.formats.endings import check_ending
+from hydrogrid.formats.meaning.reading_options import ACCUMULATIONS, ENDS
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS
 from hydrogrid.runtime.atomic import check_output
 
@@ -64,9 +66,10 @@ def output(description: str, required: bool = True) -> Decorator:
     return click.option("-o", "--output", type=PATH, required=required, help=description)
 
 
-def claim_output(target: Path | None, inputs: Iterable[Path | None] = ()) -> None:
-    """Check an output before the work starts. The config file counts as an input."""
+def claim_output(target: Path | None, inputs: Iterable[Path | None] = (), endings: Sequence[str] = ()) -> None:
+    """Check an output before the work starts. The config file counts as an input. See `check_ending`."""
     if target is not None:
+        check_ending(target, endings)
         check_output(target, [*inputs, click.get_current_context().meta.get("hydrogrid.config")])
 
 
@@ -75,6 +78,22 @@ column = click.option("--column", metavar="NAME", help="The table's column, wher
 years = click.option("--years", metavar="FIRST-LAST", help="Take only these years, such as 1981-2000.")
 units = click.option(
     "--units", metavar="UNITS", help="The input's units, in place of what the file says: mm, in, mm/h..."
+)
+missing = click.option("--missing", metavar="CODES", help="Numbers that stand for no value, such as 444,-1; or none.")
+trace = click.option("--trace", metavar="CODES", help="Numbers that stand for no echo or a trace, which is 0.")
+encoding = click.option("--encoding", metavar="NAME", help="A table's encoding, such as cp1251, in place of the guess.")
+# What the values of a series mean. `ReadingOptions.taken_from` collects these, and the other reading options.
+series_meaning = together(
+    click.option(
+        "--accumulated",
+        type=click.Choice(ACCUMULATIONS),
+        help="Each value is the total since the day began, or since the run began, or is its own step's.",
+    ),
+    click.option("--period", metavar="TIME", help="What one value covers, where that is not the step between them."),
+    click.option("--stamps", type=click.Choice(ENDS), help="Which end of its period a time stamp names."),
+    click.option("--max-rate", type=float, metavar="MM/H", help="Values above this rate are missing, as clutter."),
+    missing,
+    trace,
 )
 duration = click.option(
     "--duration", metavar="TIME", help="The input's duration, such as 60min, if the file does not say."

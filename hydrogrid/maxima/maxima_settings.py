@@ -43,6 +43,7 @@ class MaximaSettings:
     timezone: str | None = None
     years: Any = None  # a frozenset, or None for all
     bbox: Any = None  # west, south, east, north, or None
+    keep_large: bool = False
 
     def __post_init__(self) -> None:
         tidy = {
@@ -79,6 +80,7 @@ class MaximaSettings:
             "durations": ",".join(map(format_duration, self.durations)) or None,
             "storm_gap": self.storm_gap and format_duration(self.storm_gap),
             "soil_water_index": "true" if self.soil_water_index else None,
+            "keep_large": "true" if self.keep_large else None,
             "months": ",".join(map(str, self.months)),
             "years": self.years and format_years(self.years),
             "bbox": self.bbox and ",".join(f"{edge:.10g}" for edge in self.bbox),

@@ -55,6 +55,7 @@ def annual_maxima(
     variable: str | None = None,
     units: str | None = None,
     workers: int | None = None,
+    keep_large: bool = False,
 ) -> xr.Dataset:
     """Annual maxima of a gridded rainfall record: the dataset that ``hydrogrid maxima`` writes, in memory.
 

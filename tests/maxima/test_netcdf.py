@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from hydrogrid.grid import maxima as library
+from hydrogrid.maxima import of_grid as library
 from hydrogrid.maxima.archive import rounds
 from hydrogrid.maxima.of_grid import annual_maxima
 from tests.archives import rain_dataset, showers, write_archive

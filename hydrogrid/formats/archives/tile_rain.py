@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Outside these, a step's depth [mm] is an undeclared fill value. Models write tiny negative depths for none.
-LEAST_DEPTH, GREATEST_DEPTH = -0.01, 9999.0
+from hydrogrid.grid.world_records import GREATEST_DEPTH, LEAST_DEPTH
+
 NO_VALUE = 0xFFFF  # the value of a run of missing cells
 
 

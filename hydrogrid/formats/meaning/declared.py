@@ -1,0 +1,110 @@
+"""What a file says of its own values."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_RAIN = re.compile(r"rain|precip(?!itable)|prcp|nieder|neerslag|pluie|lluvia|降水|雨量")
+_SOMETHING_ELSE = re.compile(
+    r"snow|evapo|runoff|pressure|temperature|humidity|soil|cloud|vapou?r|precipitable|height|elevation|altitude|wind"
+    r"|population|discharge|water.?(?:level|table)"
+)
+_NEVER_RAIN = re.compile(r"probabilit|reflectivit|anomal|\berror\b|quality.?index")
+_RATE = re.compile(r"(?:rain|precip|prcp)\w*? ?(?:rate|flux|intensity)|^(?:rate|intensity)\b")
+_PERIOD = re.compile(
+    r"(?<![\d.])(\d+)[ -]?(h|hr|hour|min|minute)(?:s|ly)?\b[ -]?(?:accum|total|sum|precip|rain|qpe)"
+    r"|(?:accum\w*|total|sum|qpe) (?:\w+ )?(?:over|in|of)? ?(?:the )?(?:last |past |previous )?(\d+)[ -]?(h|min)"
+)
+_TIME_METHOD = re.compile(r"\b(?:\w*time|t|step):\s*(?:\w+:\s*)*(\w+)[^(:]*(?:\(interval:\s*([\d.]+)\s*(\w))?")
+_MINUTES_IN = {"s": 1 / 60, "m": 1, "h": 60, "d": 1440}
+
+
+class Declared(NamedTuple):
+    """None and the empty values mean that the file does not say. It has only what JSON can store."""
+
+    name: str = ""  # of the variable, the column or the product
+    units: str | None = None
+    period: int | None = None  # minutes that each value covers
+    stamps: str | None = None  # 'start' or 'end': the end of its period that a stamp names
+    accumulated: str | None = None  # 'daily', 'running' or 'no'
+    missing: tuple[float, ...] = ()  # codes, in the values' units, that the reader has not made NaN already
+    trace: tuple[float, ...] = ()  # codes for a depth of 0
+    description: str = ""  # its standard and long names, or its heading: in words, what it is
+    method: str = ""  # CF's cell method over time: 'sum', 'mean', 'maximum'...
+    interval: int | None = None  # minutes between the values that went into that method
+    packing: tuple[float, ...] = ()  # scale, offset, and the least and greatest number of a packed type
+
+    @property
+    def _words(self) -> str:
+        return f"{self.name} {self.description}".lower().replace("_", " ")
+
+    def other_quantity(self) -> str | None:
+        """The word that shows the values to be something else than rain."""
+        found = _NEVER_RAIN.search(self._words) or (
+            not _RAIN.search(self._words) and _SOMETHING_ELSE.search(self._words)
+        )
+        return found[0] if found else None
+
+    def is_named_rain(self) -> bool:
+        return bool(_RAIN.search(self._words)) and not self.other_quantity()
+
+    def is_named_rate(self) -> bool:
+        return bool(_RATE.search(self._words))
+
+    def named_period(self) -> int | None:
+        """The minutes in a name such as '1-hour accumulation'."""
+        match = _PERIOD.search(self._words)
+        if not match:
+            return None
+        return int(match[1] or match[3]) * int(_MINUTES_IN[(match[2] or match[4])[0]]) or None
+
+
+def stated_units(attributes: Mapping[Any, Any]) -> str | None:
+    """A variable's units, under any of the names that programs give the attribute."""
+    found = (
+        str(attributes.get(name, "")).strip() for name in ("units", "unit", "Units", "UNITS", "Unit", "GRIB_units")
+    )
+    return next((units for units in found if units and units.lower() not in ("unknown", "none")), None)
+
+
+def declared_by(name: str, attributes: Mapping[Any, Any], encoding: Mapping[Any, Any]) -> Declared:
+    """What a NetCDF variable's attributes say. `encoding` has those of its packing, if it has been unpacked."""
+    stored = {**encoding, **attributes}
+    scale, offset = (_numbers(stored.get(key, plain))[0] for key, plain in (("scale_factor", 1), ("add_offset", 0)))
+    dtype = np.dtype(stored.get("dtype", float))
+    is_packed = dtype.kind in "iu" and (scale, offset) != (1, 0)
+
+    def codes(*keys: str) -> tuple[float, ...]:
+        """Those of the stored type are packed, as the values were."""
+        numbers = [(code, np.asarray(stored[key]).dtype.kind) for key in keys for code in _numbers(stored.get(key))]
+        is_raw = lambda code, kind: is_packed and (kind in "iu" or code in (np.iinfo(dtype).min, np.iinfo(dtype).max))  # noqa: E731
+        return tuple(code * scale + offset if is_raw(code, kind) else code for code, kind in numbers)
+
+    flags = dict(zip(codes("flag_values"), [*str(stored.get("flag_meanings", "")).split(), *[""] * 99], strict=False))
+    dry = [
+        code for code, meant in flags.items() if re.search("trace|undetect|no_?(echo|rain|precip)|dry", meant.lower())
+    ]
+    methods = _TIME_METHOD.findall(str(attributes.get("cell_methods", "")).lower())
+    method, count, unit = methods[-1] if methods else ("", "", "")
+    names = (str(attributes.get(key, "")) for key in ("standard_name", "long_name"))
+    return Declared(
+        name,
+        stated_units(attributes),
+        missing=tuple(code for code in flags if code not in dry),
+        trace=(*codes("_Undetect", "undetect"), *dry),
+        description=", ".join(text for text in names if text and text != "unknown"),
+        method=method,
+        interval=round(_numbers(count)[0] * _MINUTES_IN[unit]) if unit in _MINUTES_IN and _numbers(count) else None,
+        packing=(scale, offset, float(np.iinfo(dtype).min), float(np.iinfo(dtype).max)) if is_packed else (),
+    )
+
+
+def _numbers(value: Any) -> list[float]:
+    """An attribute's numbers, even if they were saved as text."""
+    try:
+        items = value.replace(",", " ").split() if isinstance(value, str) else [] if value is None else np.ravel(value)
+        return [number for number in map(float, items) if number == number]
+    except ValueError:
+        return []

@@ -1,0 +1,115 @@
+"""What a record's values show. It is gathered piece by piece as they stream past, and costs next to nothing."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrogrid.formats.meaning.settle import Meaning
+from hydrogrid.grid.world_records import RESIDUE, world_record
+
+LISTED = 10
+HEAVY = 0.15  # of the world record: from here on, it matters which cell holds a step's largest value
+_SAMPLED_CELLS, _SAMPLED_SHARE = 512, 64
+
+
+class Spot(NamedTuple):
+    value: float
+    stamp: int
+    cell: int  # in the order of the rows
+
+
+class LeftOut(NamedTuple):
+    number: int
+    largest: Spot
+    is_declared: bool  # by the file or the user, and not found out
+    unit: str
+
+
+@dataclass
+class Evidence:
+    left_out: dict[str, LeftOut] = field(default_factory=dict)  # by the reason
+    largest: list[Spot] = field(default_factory=list)  # depths [mm], falling; each of another step
+    heaviest: Counter[int] = field(default_factory=Counter)  # how often each cell held a step's largest, heavy value
+    # Of a sample of the cells: wet values, and what follows them.
+    counts: Counter[str] = field(default_factory=Counter)
+    rising_days: set[int] = field(default_factory=set)
+    impossible: set[float] = field(default_factory=set)  # a few of the depths past the world record
+    cells: int = 0  # of the grid
+    span: tuple[int, ...] = ()  # the first and last stamps
+
+    def add(self, other: "Evidence") -> None:
+        for reason, item in other.left_out.items():
+            self._add_left_out(reason, item)
+        self.largest = _first(self.largest + other.largest)
+        self.heaviest.update(other.heaviest)
+        self.counts.update(other.counts)
+        self.cells = max(self.cells, other.cells)
+        self.rising_days |= other.rising_days
+        self.impossible = set(sorted(self.impossible | other.impossible)[:LISTED])
+        self._cover(other.span)
+
+    def _cover(self, stamps: tuple[int, ...]) -> None:
+        self.span = (min(both), max(both)) if (both := self.span + stamps) else ()
+
+    def _add_left_out(self, reason: str, item: LeftOut) -> None:
+        old = self.left_out.get(reason, item._replace(number=0))
+        self.left_out[reason] = item._replace(number=old.number + item.number, largest=_first([old[1], item[1]])[0])
+
+    def leave_out(
+        self, reason: str, values: np.ndarray, which: np.ndarray, stamps: np.ndarray, is_declared: bool, unit: str = ""
+    ) -> None:
+        """Count some of the values (step, cell). `reason` follows '3 values', such as 'of 999.9'."""
+        if len(places := np.flatnonzero(which)):
+            step, cell = divmod(int(places[values.ravel()[places].argmax()]), values.shape[1])
+            largest = Spot(float(values[step, cell]), int(stamps[step]), cell)
+            self._add_left_out(reason, LeftOut(len(places), largest, is_declared, unit))
+
+    def note_largest(self, depths: np.ndarray, tops: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
+        """`tops` is the largest of each step's depths (step, cell) [mm]."""
+        order = np.argsort(-np.nan_to_num(tops), kind="stable")
+        heavy = np.count_nonzero(tops >= HEAVY * world_record(meaning.period or 1440))
+        # Finding a value's cell is another pass over its step, so only a few steps of a large grid get one.
+        count = max(min(LISTED, 1 + len(tops) // 16 + 2**16 // depths.shape[1]), min(heavy, 1000))
+        steps = [step for step in order[:count] if tops[step] > 0]
+        self.note([Spot(float(tops[n]), int(stamps[n]), int((depths[n] == tops[n]).argmax())) for n in steps], meaning)
+        self._cover((int(stamps[0]), int(stamps[-1])))
+
+    def note(self, tops: list[Spot], meaning: Meaning) -> None:
+        """The largest depths of some steps."""
+        heavy = HEAVY * world_record(meaning.period or 1440)
+        self.heaviest.update(spot.cell for spot in tops if spot.value >= heavy)
+        self.largest = _first(self.largest + tops)
+
+    def sample(self, depths: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
+        """Count, in a few cells of the depths (step, cell), how the wet values go on."""
+        cells = self.cells = depths.shape[1]
+        wanted = min(max(cells // _SAMPLED_SHARE, 16), _SAMPLED_CELLS)
+        values = depths[:, np.unique((np.arange(wanted) * 0.6180339887 % 1 * cells).astype(int))]
+        values = depths if cells <= wanted else values
+        wet = values > RESIDUE
+        beyond = values[values > world_record(meaning.period)] if meaning.period else values[:0, 0]
+        self.impossible = set(sorted(self.impossible | set(np.unique(beyond[:1000]).tolist()))[:LISTED])
+        self.counts.update(wet=np.count_nonzero(wet), impossible=len(beyond))
+        if meaning.accumulated or len(values) < 2:
+            return
+        steps, places = np.nonzero(wet[:-1])
+        now, then = values[steps, places], values[steps + 1, places]
+        slack = np.maximum(now * 1e-3, 0.005)
+        with np.errstate(invalid="ignore"):
+            change, earlier = then - now, now - values[np.maximum(steps - 1, 0), places]
+            rises, falls = change > slack, change < -slack
+            uneven = rises & ~(abs(change - earlier) <= slack)  # a steady rise is no sign of a running total
+        self.counts.update(
+            pairs=np.count_nonzero(then == then),
+            rises=np.count_nonzero(uneven),
+            holds=np.count_nonzero(abs(change) <= slack),
+            falls=np.count_nonzero(falls),
+            eases=np.count_nonzero(falls & (then > RESIDUE)),
+        )
+        self.rising_days.update(np.unique(stamps[steps[uneven]] // 86400)[:LISTED].tolist())
+
+
+def _first(spots: list[Spot]) -> list[Spot]:
+    return sorted(spots, key=lambda spot: (-spot.value, spot.stamp, spot.cell))[:LISTED]

@@ -1,0 +1,40 @@
+"""Turns totals since the day or the run began into the rain of each step."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+_DAY = 86400
+_SMALL_FALL, _SMALL_SHARE = 0.15, 0.01  # [mm], and of the total: packing and weighing gauges make such falls
+
+
+def differences(
+    totals: np.ndarray,
+    stamps: np.ndarray,
+    seconds: int,
+    is_daily: bool,
+    carried: Mapping[str, np.ndarray] | None = None,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Each step's rain from totals (step, cell) [mm] at rising stamps; and what the next steps need as `carried`.
+
+    A step is missing where the total before it is, unless it starts afresh. `seconds` is one step.
+    """
+    last, last_stamp, known = (
+        (carried["last"], carried["stamp"], carried["resets"])
+        if carried
+        else (np.full(totals.shape[1], np.nan, totals.dtype), stamps[:1], stamps[:0])
+    )
+    before = np.concatenate([last[None], totals[:-1]])
+    before[np.diff(stamps, prepend=last_stamp) != seconds] = np.nan
+    rain, slack = totals - before, np.maximum(before * _SMALL_SHARE, _SMALL_FALL)
+    fell = rain < -slack
+    # Where a new total starts above the old one, only the other cells and the other days show the reset.
+    held = (before > slack) & ~fell & (rain <= 1e-3)
+    is_reset = np.count_nonzero(fell, axis=1) > np.count_nonzero(held, axis=1)
+    resets = np.concatenate([known, stamps[is_reset]])
+    if is_daily and len(resets):
+        after = np.searchsorted(resets, stamps)
+        neighbours = resets[np.maximum(after - 1, 0)], resets[np.minimum(after, len(resets) - 1)]
+        is_reset |= ((stamps - neighbours[0]) % _DAY == 0) & ((stamps - neighbours[1]) % _DAY == 0)
+    np.copyto(rain, totals, where=fell | is_reset[:, None])
+    return np.maximum(rain, 0, out=rain), {"last": totals[-1].copy(), "stamp": stamps[-1:], "resets": resets[-1:]}

@@ -1,0 +1,117 @@
+"""Holds a meaning against the evidence: refuses what the values contradict, and says what was understood."""
+
+import logging
+from collections.abc import Callable
+
+from hydrogrid.errors import InputError
+from hydrogrid.formats.meaning.codes import USUAL_CODES, equals
+from hydrogrid.formats.meaning.evidence import LISTED, Evidence, Spot
+from hydrogrid.formats.meaning.settle import Meaning
+from hydrogrid.grid.world_records import world_record
+from hydrogrid.notation import format_duration
+
+log = logging.getLogger(__name__)
+
+Locate = Callable[[Spot], str]  # a value's time and place, in words
+_DAY = 86400
+_REPEATS, _REPEATED_SHARE = 5, 0.05  # of the steps with heavy rain: more than this in one cell is no weather
+
+
+def conclude(evidence: Evidence, meaning: Meaning, locate: Locate, timezone: str | None = None) -> str:
+    """Check a whole series, and log its reading, which is returned for the attribute `input_reading`."""
+    refuse_contradictions(evidence, meaning)
+    _check_least(evidence, meaning)
+    line = say_reading(meaning.describe(timezone), evidence, locate)
+    for doubt in doubts(evidence, meaning, locate):
+        log.warning("%s", doubt)
+    return line
+
+
+def say_reading(described: str, evidence: Evidence, locate: Locate) -> str:
+    """Log the one line of a reading: as a warning, if values were left out that nobody had declared."""
+    line = "; ".join([described, *left_out_notes(evidence, locate)])
+    is_found_out = any(not item.is_declared for item in evidence.left_out.values())
+    log.log(logging.WARNING if is_found_out else logging.INFO, "%s.", line)
+    return line
+
+
+def left_out_notes(evidence: Evidence, locate: Locate) -> list[str]:
+    notes = []
+    for reason, (number, spot, _, unit) in sorted(evidence.left_out.items())[:LISTED]:
+        value = f"{spot.value:.7g}"
+        which = "the first" if reason == f"of {value}" else f"the largest, {value}{unit},"
+        one, several = f"1 value {reason} is", f"{number:,} values {reason} are"
+        notes.append(f"{one if number == 1 else several} missing ({which} at {locate(spot)})")
+        if reason == "below zero" and number > evidence.counts["wet"] and number > 100:
+            notes[-1] += f", unless --trace={value} makes them dry"
+    return notes
+
+
+def refuse_contradictions(evidence: Evidence, meaning: Meaning) -> None:
+    """What part of a record is enough to show, so that a long run can stop early."""
+    counts, name = evidence.counts, meaning.name
+    if _looks_accumulated(evidence):
+        raise InputError(
+            f"'{name}' looks like a running total: after a wet step it falls only {counts['falls']:,} times in "
+            f"{counts['pairs']:,}. Give --accumulated daily (since the day began) or --accumulated running (since "
+            "the run began), or --accumulated no if each value is its own step's rain."
+        )
+    if counts["impossible"] > counts["wet"] / 10 and len(evidence.impossible) >= 5 and not meaning.options.units:
+        raise InputError(
+            f"in its units of {meaning.units or 'mm'}, {counts['impossible'] / counts['wet']:.0%} of the wet values of "
+            f"'{name}' are past the world record for {format_duration(meaning.period or 0)}. "
+            "Give the right units with --units, such as --units mm or --units '0.1 mm'."
+        )
+
+
+def _looks_accumulated(evidence: Evidence) -> bool:
+    """Rain eases about as often as it grows. A running total grows or holds, and then drops all at once."""
+    counts = evidence.counts
+    is_lasting = len(evidence.rising_days) >= 3 or (not counts["falls"] and counts["holds"] > counts["rises"] / 10)
+    return is_lasting and counts["rises"] >= 2.5 * counts["eases"] + 10 and counts["falls"] <= 0.35 * counts["pairs"]
+
+
+def _check_least(evidence: Evidence, meaning: Meaning) -> None:
+    if not evidence.largest or meaning.options.units:
+        return
+    top, days = evidence.largest[0].value, (evidence.span[1] - evidence.span[0]) / _DAY
+    complaint = (
+        f"in its units of {meaning.units or 'mm'}, no value of '{meaning.name}' in {days:,.0f} days is above "
+        f"{top:.2g} mm. Give the right units, such as --units m or --units 'kg m-2 s-1'; or --units mm if so dry."
+    )
+    is_varied = len({spot.value for spot in evidence.largest}) > 1  # and not one residue of packing
+    if is_varied and days >= 360 and top < 0.01:
+        raise InputError(complaint)
+    if is_varied and ((days >= 20 and top < 0.01) or (days >= 360 and top < 0.3 and evidence.counts["wet"] > 30)):
+        log.warning("%s", complaint[0].upper() + complaint[1:])
+
+
+def doubts(evidence: Evidence, meaning: Meaning, locate: Locate) -> list[str]:
+    """Warnings of values that are kept, but look like clutter or codes."""
+    if not evidence.largest or not meaning.period:
+        return []
+    found, top, record = [], evidence.largest[0], world_record(meaning.period)
+    stated = top.value / meaning.factor
+    rest = next((spot.value for spot in evidence.largest if spot.value < top.value * 0.999), None)
+    is_repeated = sum(spot.value == top.value for spot in evidence.largest) >= 3
+    is_code_like = equals(USUAL_CODES, stated).any() and not 99.85 < top.value < 99.95
+    if top.value > record:
+        found.append(
+            f"{top.value:.6g} mm at {locate(top)} is past the world record for {format_duration(meaning.period)} "
+            f"({record:g} mm), and is kept. Check the units; --max-rate or --missing leaves such values out."
+        )
+    elif rest and top.value > 3 * rest and (is_repeated or is_code_like) and top.value > record / 20:
+        found.append(
+            f"{stated:.7g} at {locate(top)} stands far above the other values, as a code would, and is kept. "
+            f"--missing {stated:.7g} leaves it out."
+        )
+    total = evidence.heaviest.total()
+    cells = [(n, cell) for cell, n in evidence.heaviest.items() if n >= max(_REPEATS, _REPEATED_SHARE * total)]
+    if cells and evidence.cells >= 400 and not meaning.greatest:
+        times, cell = max(cells)
+        found.append(
+            f"{len(cells)} cell(s) hold the grid's largest value again and again, as clutter does: that at "
+            f"{locate(Spot(0, top.stamp, cell)).partition(', ')[2]} in {times} of the {total} steps with heavy rain. "
+            "--max-rate or --mask leaves them out."
+        )
+    return found
