@@ -1,23 +1,24 @@
 """The main job: from annual maxima to return levels."""
 
+import logging
+import os
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from hydrogrid.errors import InputError
-from hydrogrid.fitting.finishing import finished
-from hydrogrid.fitting.fit_settings import FitSettings
-from hydrogrid.fitting.run_summary import RunSummary
-from hydrogrid.grid.checked_maxima import Maxima, as_maxima
-from hydrogrid.grid.tiles import Tile, TiledDataset, cut_tiles
-from hydrogrid.limits import FEWEST_ALLOWED_YEARS
-from hydrogrid.notation import DEFAULT_RETURN_PERIODS, format_years
+from hydrogrid.fitting.fit_job import FitJob
+from hydrogrid.notation import DEFAULT_RETURN_PERIODS
 from hydrogrid.runtime.engine import LocalEngine
+
+log = logging.getLogger(__name__)
+
+File = str | os.PathLike[str]
 
 
 def fit(
-    maxima: xr.DataArray | xr.Dataset,
+    maxima: xr.DataArray | xr.Dataset | File | Sequence[File],
     *,
     method: str = "local",
     neighbourhood: str | int = "3x3",
@@ -42,6 +43,9 @@ def fit(
     duration: str | int | None = None,
     chunks: int | None = None,
     workers: int | None = None,
+    column: str | None = None,
+    zone_field: str | None = None,
+    output: File | None = None,
 ) -> xr.Dataset:
     """Return levels and the chosen distribution for every cell: the dataset that ``hydrogrid fit`` writes.
 
@@ -49,14 +53,15 @@ def fit(
     ----------
     maxima
         Annual maxima on a grid, with a ``year`` or ``time`` dimension and perhaps ``duration`` [min]. A Dataset brings
-        its grid mapping along. If the values are dask arrays, so is the result, and the values are
-        not screened for part-years and fill values: load them first to get those warnings.
+        its grid mapping along. Or the files that the command takes. If the values are dask arrays, so is the result,
+        and the warnings are logged once all of its grid has been computed in this process.
     method
         'local', 'pooled' or 'site'.
     neighbourhood
         '1', 'cross', or 'NxN' up to '15x15'.
-    zones
-        Regions in place of neighbourhoods: an integer grid, or the result of ``hydrogrid.open_zones``.
+    zones, zone_field
+        Regions in place of neighbourhoods: an integer grid, the result of ``hydrogrid.open_zones``, or a file and the
+        attribute that names its zones.
     distribution
         'auto', or one name to force.
     return_periods
@@ -79,53 +84,23 @@ def fit(
         A cell's side, or its height and width [km], where the coordinates do not tell.
     estimator, ranks
         For 'site': the estimator, and how many of each year's largest values to use.
-    variable, years, units, duration
-        Which variable and years to take ('1981-2000'), and their units and duration ('60min') if they do not say.
+    variable, column, years, units, duration
+        What to take (years like '1981-2000'), and its units and duration ('60min') if it does not say.
     chunks, workers
         A tile's side [cells], and the threads for an input in memory. Neither changes a result.
+    output
+        A NetCDF file to write tile by tile, so that the result is never held whole. It is returned opened.
 
     Raises
     ------
     InputError
         For a bad setting or input. One odd cell never raises: it gets a ``status``.
     """
-    given: dict[str, Any] = dict(locals())
-    settings = FitSettings(**{name: given[name] for name in FitSettings.__dataclass_fields__})
-    checked = as_maxima(maxima, variable, years, units, duration)
-    plan = plan_fit(checked, settings, chunks, zones)
-    if checked.ranked.chunks:
-        return plan.lazy()
-    tally = RunSummary(checked)
-    dataset = plan.computed(LocalEngine(workers), tally.add)
-    dataset.attrs.update(tally.warn() | tally.attributes())
-    return dataset
-
-
-def plan_fit(maxima: Maxima, settings: FitSettings, chunks: int | None = None, zones: Any = None) -> TiledDataset:
-    """The tasks of a fit. Nothing is read or computed yet."""
-    if len(maxima.years) < settings.min_years:
-        remedy = "Give more years" + (", or lower --min-years" if len(maxima.years) >= FEWEST_ALLOWED_YEARS else "")
-        raise InputError(
-            f"too few years: {len(maxima.years)} ({format_years(maxima.years)}), "
-            f"where a cell needs {settings.min_years}. {remedy}."
-        )
-    return finished(_by_method(maxima, settings, cut_tiles(maxima.grid.shape, chunks), zones), maxima, settings)
-
-
-def _by_method(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile], zones: Any) -> TiledDataset:
-    # Each method's kernels load only when it is used.
-    if zones is not None:
-        from hydrogrid.fitting.zonal import fit_zones
-
-        return fit_zones(maxima, settings, tiles, zones)
-    if settings.method == "site":
-        from hydrogrid.fitting.at_site import fit_sites
-
-        return fit_sites(maxima, settings, tiles)
-    if settings.method == "pooled":
-        from hydrogrid.fitting.pooled import fit_pooled
-
-        return fit_pooled(maxima, settings, tiles)
-    from hydrogrid.fitting.local import fit_local
-
-    return fit_local(maxima, settings, tiles)
+    options: dict[str, Any] = dict(locals())
+    del options["output"], options["workers"]
+    job, engine = FitJob(**options), LocalEngine(workers)
+    if output is None:
+        return job.dataset(engine)
+    for line in job.write(Path(output), engine):
+        log.info("%s", line)
+    return xr.open_dataset(output, decode_timedelta=False)

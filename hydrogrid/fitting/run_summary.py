@@ -1,22 +1,36 @@
 """Counts a fit's results as its tiles arrive, for the closing summary and the warnings."""
 
 import logging
+import threading
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+import xarray as xr
+from dask.delayed import delayed
 
+from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.fitting.patches import SCREENING
 from hydrogrid.fitting.screening import Screening
 from hydrogrid.grid.checked_maxima import Maxima
-from hydrogrid.grid.tiles import TileResult
-from hydrogrid.notation import format_duration
+from hydrogrid.grid.tiles import TiledDataset, TileResult
+from hydrogrid.notation import format_duration, format_years
 from hydrogrid.stats.distributions.names import NAMES
 from hydrogrid.stats.status import OK, REASONS
 
 log = logging.getLogger(__name__)
 
+SHORT_RECORD = 40  # years
+# The RMS errors of `local` for 60 min and 24 h, from benchmarks/accuracy.py. They fall with the root of the years.
+LOCAL_ERRORS, MEASURED_YEARS = (0.23, 0.29), 16
+
 
 class RunSummary:
-    def __init__(self, maxima: Maxima) -> None:
+    def __init__(self, maxima: Maxima, settings: FitSettings, by_zone: bool = False) -> None:
+        self.maxima = maxima
+        self._is_local = settings.method == "local" and not by_zone
+        self._lengths = np.zeros(len(maxima.years) + 1, int)  # how many fitted cells have each number of years
         self._durations = maxima.durations
         self._screening = Screening(maxima)
         self._counts = {
@@ -32,6 +46,8 @@ class RunSummary:
         for name, counts in self._counts.items():
             for duration, codes in enumerate(result.get(name, ())):
                 counts[duration] += np.bincount(codes.ravel(), minlength=counts.shape[1])
+        if "n_years" in result:
+            self._lengths += np.bincount(result["n_years"][result["status"] == OK], minlength=len(self._lengths))
         if "artefact" in result:
             self._artefacts += int(result["artefact"].any(axis=0).sum())
         if "score_pooled" in result:
@@ -43,9 +59,9 @@ class RunSummary:
         elif len(self._durations) > 1 and "return_level" in result:
             self._crossing += int(crossing_cells(result["return_level"], self._durations).sum())
 
-    def warn(self) -> dict[str, str]:
-        """Log what is probably wrong. Returns it as an attribute too, since a quiet run shows nothing."""
-        warnings = self._screening.warnings()
+    def close(self) -> dict[str, int | str]:
+        """Log what is probably wrong. Returns the attributes that are known only now, with the warnings among them."""
+        warnings = self._screening.warnings() + self._screening.dry_years() + self._screening.trends()
         if not self._counts["status"][:, OK].any():
             warnings.append("No cell has a result. Check the units, --min-depth and --min-years.")
         if self._artefacts:
@@ -55,11 +71,7 @@ class RunSummary:
             )
         for warning in warnings:
             log.warning("%s", warning)
-        return {"warnings": "\n".join(warnings)} if warnings else {}
-
-    def attributes(self) -> dict[str, int | str]:
-        """What is known only at the end: the windows as --windows takes them, and where durations disagreed."""
-        attributes: dict[str, int | str] = {}
+        attributes: dict[str, int | str] = {"warnings": "\n".join(warnings)} if warnings else {}
         if self._pooling:
             attributes["windows"] = "; ".join(map(self._windows, range(len(self._counts["status"]))))
         if len(self._durations) > 1:
@@ -69,8 +81,8 @@ class RunSummary:
     def _windows(self, duration: int) -> str:
         return ",".join(f"{self._pooling[f'window_{name}'][duration]:g}" for name in ("mean", "l_cv", "l_skewness"))
 
-    def summary(self) -> list[str]:
-        lines = []
+    def lines(self) -> list[str]:
+        lines = [f"Years: {format_years(self.maxima.years)} ({len(self.maxima.years)})"]
         labels = [f"{format_duration(minutes)}: " for minutes in self._durations] or [""]
         for duration, label in enumerate(labels):
             statuses, codes = self._counts["status"][duration], self._counts["distribution"][duration]
@@ -89,7 +101,42 @@ class RunSummary:
             lines.append(f"In {self._crossing:,} cells a longer duration has a smaller depth or a larger intensity.")
         if self._adjusted:
             lines.append(f"In {self._adjusted:,} cells the curves were adjusted so that the durations agree.")
+        length = int(np.searchsorted(np.cumsum(self._lengths), self._lengths.sum() / 2))
+        if self._is_local and 0 < length < SHORT_RECORD:
+            low, high = (error * np.sqrt(MEASURED_YEARS / length) for error in LOCAL_ERRORS)
+            lines.append(
+                f"With {length} years, a 3x3 fit's 100-year level is typically {low:.0%} to {high:.0%} off where "
+                "neighbours share their storms. --method pooled --interval 0.9 has about a third of that error, "
+                "and gives limits."
+            )
         return lines
+
+
+def lazy_with_warnings(plan: TiledDataset, summary: RunSummary) -> xr.Dataset:
+    """The plan as a lazy dataset, which warns once every tile has been computed."""
+    watch = _Watch(summary, set(range(len(plan.tasks))))
+    tasks = [delayed(partial(watch.passing, number))(task) for number, task in enumerate(plan.tasks)]
+    dataset = replace(plan, tasks=tasks).lazy()
+    watch.attributes = dataset.attrs
+    return dataset
+
+
+class _Watch:
+    def __init__(self, summary: RunSummary | None, waiting: set[int]) -> None:
+        self._summary, self._waiting, self._lock = summary, waiting, threading.Lock()
+        self.attributes: dict[Any, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Watch, (None, set())  # a copy on another machine sees only some tiles, and has nobody to tell
+
+    def passing(self, number: int, result: TileResult) -> TileResult:
+        with self._lock:
+            if self._summary and number in self._waiting:
+                self._waiting.remove(number)
+                self._summary.add(result)
+                if not self._waiting:
+                    self.attributes.update(self._summary.close())
+        return result
 
 
 def crossing_cells(levels: np.ndarray, durations: tuple[int, ...]) -> np.ndarray:

@@ -1,21 +1,22 @@
 """The checked form of a stored fit, of any method. Every question about a fit starts from it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.grid.metadata import FIT_FIELDS
-from hydrogrid.grid.output_grid import WHOLE, StoredGrid, Window
+from hydrogrid.grid.output_grid import WHOLE, Fetch, Header, Request, StoredGrid, Window
 from hydrogrid.grid.units import DEPTH
 from hydrogrid.notation import parse_years
 from hydrogrid.stats.distributions.names import WAK
 from hydrogrid.stats.status import NO_DATA, REASONS
 
-CURVE_FIELDS = ("distribution", "parameters", "index_rainfall")
-_REQUIRED = ("return_level", "return_period", "status", "n_years", "record", "record_year", *CURVE_FIELDS)
+CURVE_FIELDS = ("distribution", "parameters", "index_rainfall", "dry_share")  # the last only with --keep-dry-years
+_REQUIRED = ("return_level", "return_period", "status", "n_years", "record", "record_year", *CURVE_FIELDS[:-1])
 
 
 class Curves(NamedTuple):
@@ -24,14 +25,15 @@ class Curves(NamedTuple):
     codes: np.ndarray  # (cell)
     parameters: np.ndarray  # (5, cell), or (rank, 5, cell)
     index_rainfall: np.ndarray  # (cell)
+    dry_share: np.ndarray | None = None  # (cell); with it, the rest describes the wet years
 
     @classmethod
     def among(cls, values: Mapping[str, np.ndarray], duration: int) -> "Curves":
         """One duration's curves, from what `Levels.at` gave for CURVE_FIELDS."""
-        return cls(*(values[name][duration] for name in CURVE_FIELDS))
+        return cls(*(values[name][duration] for name in CURVE_FIELDS if name in values))
 
     def take(self, cells: np.ndarray) -> "Curves":
-        return Curves(*(part[..., cells] for part in self))
+        return Curves(*(part[..., cells] for part in self if part is not None))
 
     def upper_ends(self) -> np.ndarray:
         """The rain that each curve never exceeds: infinite unless it is bounded."""
@@ -43,19 +45,47 @@ class Curves(NamedTuple):
 
     def levels(self, return_periods: Sequence[float]) -> np.ndarray:
         """Return levels, as (return period, cell)."""
-        from hydrogrid.stats.growth import growth_factors
+        from hydrogrid.stats.dry_years import growth_with_dry_years
 
-        return self.index_rainfall * growth_factors(self.codes, self.parameters, return_periods)
+        return self.index_rainfall * growth_with_dry_years(self.codes, self.parameters, return_periods, self.dry_share)
 
     def return_periods(self, rain: np.ndarray) -> np.ndarray:
         """The return period [years] of each cell's rain: infinite above a bounded curve's end."""
         from hydrogrid.stats.growth import return_periods
 
-        return return_periods(self.codes, self.parameters, np.asarray(rain, float) / self.index_rainfall)
+        periods = return_periods(self.codes, self.parameters, np.asarray(rain, float) / self.index_rainfall)
+        return periods if self.dry_share is None else periods / (1 - self.dry_share.astype(float))
 
 
 class Levels(StoredGrid):
-    """What `fit` made. `Levels.of(dataset)` checks a Dataset, and `io.levels.read_levels` a file."""
+    """What `fit` made. `Levels.of(dataset)` checks a Dataset, and `read_levels` a file.
+
+    Of a fit with several areas it shows one, as if there were no other: the cell itself, or that of `at_area`.
+    """
+
+    def __init__(
+        self, name: str, headers: Mapping[str, Header], attributes: Mapping[Any, Any], fetch: Fetch, area: float = 0
+    ) -> None:
+        self._whole = name, headers, attributes, fetch
+        self.areas: tuple[float, ...] = (0.0,)  # km2
+        if "area" in headers:
+            self.areas = tuple(fetch([("area", (slice(None),) * len(headers["area"].dims))])[0].ravel().tolist())
+        matches = np.flatnonzero(np.isclose(self.areas, area, rtol=1e-6))
+        if not len(matches) and area:
+            raise InputError(
+                f"{name} has no area of {area:g} km2, only {', '.join(f'{known:g}' for known in self.areas)}. "
+                "Give one of those, or make it with `hydrogrid maxima --areas`."
+            )
+        position = int(matches[0]) if len(matches) else 0
+        self.area = self.areas[position]
+        if "area" in headers:
+            one = _OneArea(headers, fetch, position)
+            headers, fetch = one.headers(), one
+        super().__init__(name, headers, attributes, fetch)
+
+    def at_area(self, area: float | None) -> "Levels":
+        """The same fit for rain averaged over a square of this area [km2]. None keeps the present one."""
+        return self if area is None or area == self.area else Levels(*self._whole, area)
 
     def _check(self) -> None:
         super()._check()
@@ -92,13 +122,20 @@ class Levels(StoredGrid):
         return str(self.attributes.get("quantity", "rainfall")).replace("_", " ")
 
     @property
+    def corrections(self) -> dict[str, str]:
+        """A sentence for each that was applied: dry_years, covariate, climatology, gauges, uplift and area."""
+        names = str(self.attributes.get("corrections", "")).split()
+        found = {name: str(self.attributes.get(f"correction_{name}", name)) for name in names}
+        return found | ({"area": f"Rain averaged over a square of {self.area:g} km2."} if self.area else {})
+
+    @property
     def years(self) -> list[int]:
         """The years that were fitted, where the fit says."""
         return sorted(parse_years(self.attributes["years"])) if "years" in self.attributes else []
 
     def curves(self, duration: int, window: Window = WHOLE) -> Curves:
         """One duration's curves, with the cells in raster order."""
-        parts = (self.read(name, duration, window) for name in CURVE_FIELDS)
+        parts = (self.read(name, duration, window) for name in CURVE_FIELDS if name in self)
         return Curves(*(part.reshape(*part.shape[:-2], -1) for part in parts))
 
     def level(self, return_period: float, duration: int) -> np.ndarray:
@@ -110,6 +147,29 @@ class Levels(StoredGrid):
     def main_period(self) -> float:
         """The stored return period to show where there is room for only one: the nearest to 100 years."""
         return min(self.return_periods, key=lambda period: abs(np.log(period / 100)))
+
+
+@dataclass(frozen=True, eq=False)
+class _OneArea:
+    """Reads a fit as if it had no dimension 'area'."""
+
+    whole: Mapping[str, Header]
+    fetch: Fetch
+    position: int
+
+    def headers(self) -> dict[str, Header]:
+        found = {}
+        for name, (dims, shape, attributes) in self.whole.items():
+            sizes = {dim: size for dim, size in zip(dims, shape, strict=True) if dim != "area"}
+            found[name] = Header(tuple(sizes), tuple(sizes.values()), attributes)
+        return {name: header for name, header in found.items() if name != "area"}
+
+    def __call__(self, requests: Sequence[Request]) -> list[np.ndarray]:
+        axes = [dims.index("area") if "area" in (dims := self.whole[name].dims) else None for name, _ in requests]
+        one = slice(self.position, self.position + 1)
+        pairs = zip(requests, axes, strict=True)
+        blocks = self.fetch([(name, key if at is None else (*key[:at], one, *key[at:])) for (name, key), at in pairs])
+        return [block if at is None else block.squeeze(at) for block, at in zip(blocks, axes, strict=True)]
 
 
 def reason_of(status: int) -> str:

@@ -139,3 +139,12 @@ def test_the_sample_is_seeded_and_has_a_coast():
     assert first.equals(again)
     assert not first.equals(other)
     assert 0.1 < first.isnull().mean() < 0.6
+
+
+def test_the_library_reads_and_writes_the_files_too(cli, maxima):
+    cli("fit", "maxima.nc", "-o", "command.nc")
+    with hydrogrid.fit("maxima.nc", output="library.nc") as written:
+        xr.testing.assert_equal(written, xr.load_dataset("command.nc"))
+    with pytest.raises(hydrogrid.InputError, match="replace one of the inputs"):
+        hydrogrid.fit("maxima.nc", output="maxima.nc")
+    assert "export" in cli("fit", "maxima.nc", "-o", "levels.csv", code=2).stderr

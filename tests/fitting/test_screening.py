@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 
+import hydrogrid
 from hydrogrid.fitting.screening import Screening, screen_tile
 from hydrogrid.formats.grid_files import read_maxima
 from hydrogrid.grid.checked_maxima import as_maxima
@@ -60,3 +61,27 @@ def test_part_years_of_the_ukcp_file(cli, shared, tmp_path):
     assert re.findall(r"(\d{4}) \(", result.stderr) == ["2020", "2060"]
     assert warnings(read_maxima([path], years="1981-2000,2021-2040")) == []
     assert warnings(read_maxima([path.with_name("rx1dayETCCDI_yr_0.25deg_reg_1950-2016.nc")])) == []
+
+
+def test_a_lazy_fit_warns_once_when_it_is_computed(caplog):
+    caplog.set_level("WARNING", "hydrogrid")
+    grid = gumbel_grid(12, 12)
+    grid[4] *= 0.4
+    result = hydrogrid.fit(grid.chunk(), chunks=5, simulations=20)
+    assert not caplog.text
+    result.return_level.compute()
+    assert "in 2010" in result.load().attrs["warnings"]
+    assert caplog.text.count("in 2010") == 1
+
+
+def test_the_summary_names_the_years_a_trend_and_the_better_method(cli, tmp_path):
+    steady = gumbel_grid(12, 12)
+    steady.to_netcdf(tmp_path / "steady.nc")
+    steady.copy(data=steady.values * 1.02 ** np.arange(16)[:, None, None]).to_netcdf(tmp_path / "rising.nc")
+    said = cli("fit", tmp_path / "steady.nc", "-o", tmp_path / "out.nc").stderr
+    assert "Years: 2006-2021 (16)" in said
+    assert re.search("With 16 years.* 23% to 29% .*--method pooled", said)
+    assert "trend" not in said
+    said = cli("fit", tmp_path / "rising.nc", "-o", tmp_path / "out.nc", "--method", "site").stderr
+    assert float(re.search(r"a trend \((.*)% a year", said)[1]) == pytest.approx(2, abs=0.3)
+    assert "With 16 years" not in said
