@@ -1,4 +1,4 @@
-"""One whole run of `fit`, from its inputs and options to a file or a Dataset. It imports nothing heavy until it runs."""
+"""One run of `fit`, from its inputs and options to a file or a Dataset. It imports nothing heavy until it runs."""
 
 import logging
 import os

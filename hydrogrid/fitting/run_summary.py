@@ -82,7 +82,7 @@ class RunSummary:
         return ",".join(f"{self._pooling[f'window_{name}'][duration]:g}" for name in ("mean", "l_cv", "l_skewness"))
 
     def lines(self) -> list[str]:
-        lines = [f"Years: {format_years(self.maxima.years)} ({len(self.maxima.years)})"]
+        lines = [f"{len(self.maxima.years)} years: {format_years(self.maxima.years)}"]
         labels = [f"{format_duration(minutes)}: " for minutes in self._durations] or [""]
         for duration, label in enumerate(labels):
             statuses, codes = self._counts["status"][duration], self._counts["distribution"][duration]

@@ -75,11 +75,11 @@ def test_a_lazy_fit_warns_once_when_it_is_computed(caplog):
 
 
 def test_the_summary_names_the_years_a_trend_and_the_better_method(cli, tmp_path):
-    steady = gumbel_grid(12, 12)
+    steady = gumbel_grid(12, 12, seed=1)
     steady.to_netcdf(tmp_path / "steady.nc")
     steady.copy(data=steady.values * 1.02 ** np.arange(16)[:, None, None]).to_netcdf(tmp_path / "rising.nc")
     said = cli("fit", tmp_path / "steady.nc", "-o", tmp_path / "out.nc").stderr
-    assert "Years: 2006-2021 (16)" in said
+    assert "16 years: 2006-2021" in said
     assert re.search("With 16 years.* 23% to 29% .*--method pooled", said)
     assert "trend" not in said
     said = cli("fit", tmp_path / "rising.nc", "-o", tmp_path / "out.nc", "--method", "site").stderr
