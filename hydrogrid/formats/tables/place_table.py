@@ -24,7 +24,7 @@ def read_places(path: Path) -> list[Place]:
         cells = {role: _cells(table, role, column) for role, column in columns.items()}
     if unused := [column for column in table.columns if column not in columns.values()]:
         log.info("%s: not using %s.", path, quoted(unused))
-    return [read_place(dict(zip(cells, row, strict=True))) for row in zip(*cells.values(), strict=True)]
+    return [read_place(dict(zip(cells, row, strict=True)), columns) for row in zip(*cells.values(), strict=True)]
 
 
 def _cells(table: Table, role: str | float, column: str) -> list[Any]:

@@ -22,11 +22,12 @@ _HEADINGS = {
     "name": ("name", "place", "placename", "site", "sitename", "station", "stationname", "gauge", "location", "label",
              "地点名?", "名称", "名前", "地名", "場所", "観測所名?", "気象官署(地点)?名?", "id"),
     "mesh": ("mesh3?(code|id)?", "(3次|三次|基準|標準地域|地域)?メッシュ(gsi)?(コード|番号)?"),
-    "lat": ("lat", "latitude", "緯度", "北緯"),
-    "lon": ("lon", "long", "lng", "longitude", "経度", "東経"),
+    "lat": ("lat", "latitude", "緯度", "北緯", "南緯"),
+    "lon": ("lon", "long", "lng", "longitude", "経度", "東経", "西経"),
     "duration": ("duration", "継続時間"),
     RECORD: ("(gauge|gage)?record(mm)?", "極値", "既往最大値?"),
 }  # fmt: skip
+_SOUTH_OR_WEST = {"lat": ("S", "s|south|southern|南緯"), "lon": ("W", "w|west|western|西経")}
 _LEVEL = re.compile(
     r"(?P<before>(?:gauge|gage)?(?:(?:return)?levels?|rl|rp|t)?)(?P<period>\d+(?:\.\d+)?)"
     r"(?P<after>(?:y|yrs?|years?|年)?(?:(?:return)?level|確率(?:値|雨量)?)?)(?:mm)?"
@@ -73,21 +74,35 @@ def as_places(places: Any) -> list[Place]:
     if not rows or not all(isinstance(row, Mapping) for row in rows):
         raise InputError("there are no places. Give a table with a row for each, and 'mesh' or 'lat' and 'lon'.")
     columns = find_columns(dict.fromkeys(heading for row in rows for heading in row))
-    return [read_place({role: row.get(heading) for role, heading in columns.items()}) for row in rows]
+    return [read_place({role: row.get(heading) for role, heading in columns.items()}, columns) for row in rows]
 
 
-def read_place(cells: Mapping[str | float, Any]) -> Place:
+def read_place(cells: Mapping[str | float, Any], headings: Mapping[str | float, Any]) -> Place:
     """One row, by the roles of its cells."""
     given = {role: cell for role, cell in cells.items() if str(cell).strip() not in ("", "nan", "None", "<NA>")}
     name = "" if cells.get("name") is None or cells["name"] != cells["name"] else str(cells["name"])
     try:
-        place = _position(given)
+        sided = {role: _on_its_side(given[role], role, headings[role]) for role in _SOUTH_OR_WEST if role in given}
+        place = _position({**given, **sided})
         gauge = {role: _depth(cell) for role, cell in given.items() if role == RECORD or not isinstance(role, str)}
         duration = given.get("duration")
         place = replace(place, gauge=gauge, duration=duration and parse_duration(str(duration)))
     except InputError as error:
         place = Place(problem=str(error))
     return replace(place, name=name if "name" in cells else None)
+
+
+def _on_its_side(cell: Any, role: str, heading: object) -> Any:
+    """A coordinate, with the side that a heading such as 'lon (W)' gives it."""
+    letter, words = _SOUTH_OR_WEST[role]
+    text, title = (unicodedata.normalize("NFKC", str(each)).strip() for each in (cell, heading))
+    if not re.search(rf"(?<![a-z/+-])(deg)?({words})(?![a-z/])", title.lower()) or text[-1].isalpha():
+        return cell
+    if re.search("negative|minus|[-−<]", title.lower().partition("(")[2]):  # as in 'lon (west is negative)'
+        return cell
+    if text.startswith(("-", "−")):
+        raise InputError(f"{text} under '{heading}' could lie on either side. Drop the sign, or the heading's side.")
+    return text + letter
 
 
 def _position(given: Mapping[str | float, Any]) -> Place:
