@@ -1,5 +1,6 @@
 """`point`: a fit's results at places, and beside the gauges there."""
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,12 +10,15 @@ import xarray as xr
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.grid.fitted_levels import CURVE_FIELDS, Curves, Levels
+from hydrogrid.grid.limits_between import limit_ratio
 from hydrogrid.grid.places.georeference import Layout
-from hydrogrid.grid.places.lookup import Cell, Place, find_cells, fitted_cell, no_result, one_place
+from hydrogrid.grid.places.lookup import Cell, Place, find_cells, fitted_cell, format_position, no_result, one_place
 from hydrogrid.grid.places.place_lists import RECORD, as_places
 from hydrogrid.notation import format_duration, parse_return_periods
 from hydrogrid.stats.distributions.names import CANDIDATES, NAMES
 from hydrogrid.stats.status import ARTEFACTS, OK, REASONS
+
+log = logging.getLogger(__name__)
 
 Answer = dict[str, Any]
 
@@ -24,6 +28,13 @@ _SINGLE = (
     "regional_l_cv", "regional_l_skewness", "regional_l_kurtosis", "n_cells", "n_discordant", "discordancy",
     "heterogeneity", "heterogeneity_2", "heterogeneity_3", "heterogeneity_adjusted", "curve_adjusted",
 )  # fmt: skip
+_OF_THE_GRID = ("window_mean", "window_l_cv", "window_l_skewness", "score_pooled", "score_3x3")
+# What each flag of a pooled fit means for someone who uses that cell's levels.
+DOUBTS = {
+    "odd_cell": "Its own maxima are far from its neighbours', as under clutter or a blocked beam, and were left out "
+    "of the pooling. Check it against a gauge.",
+    "odd_year": "One of its years is far out of line, so its record was left out of the pooling. Check that year.",
+}
 _SCORES = ("z", "z_adjusted")
 _FIELDS = ("status", "distribution", "parameters", "return_level", "zone", "artefact", *LIMITS, *_SINGLE, *_SCORES)
 
@@ -49,7 +60,7 @@ def point(
     duration
         Only this duration, such as '24h'.
     return_periods
-        [years]. By default those of the fit. Others come from the stored curves, and have no interval.
+        [years]. By default those of the fit. Others come from the stored curves, with interpolated limits.
 
     Raises
     ------
@@ -70,7 +81,17 @@ def point(
     with naming(levels.name):
         cells = [fitted_cell(levels, place, durations)] if place else find_cells(Layout.of(levels), listed)
     lookup = _Lookup(levels, [cell for cell in cells if cell], periods, listed)
-    return [answer for pair in zip(listed, cells, strict=True) for answer in lookup.answers(*pair, durations)]
+    answers = [answer for pair in zip(listed, cells, strict=True) for answer in lookup.answers(*pair, durations)]
+    _warn_of_doubts(answers)
+    return answers
+
+
+def _warn_of_doubts(answers: Sequence[Answer]) -> None:
+    for flag in dict.fromkeys(filter(None, (answer.get("artefact") for answer in answers))):
+        flagged = [answer for answer in answers if answer.get("artefact") == flag]
+        where = list(dict.fromkeys(format_position(answer["lat"], answer["lon"]) for answer in flagged))
+        others = f", like {len(where) - 1} more," if len(where) > 1 else ""
+        log.warning("The cell at %s%s is flagged as %s. %s", where[0], others, flag, DOUBTS.get(flag, ""))
 
 
 class _Lookup:
@@ -81,6 +102,7 @@ class _Lookup:
         self._slots = {cell: slot for slot, cell in enumerate(cells)}
         rows, columns = np.array([cell[:2] for cell in cells], int).reshape(-1, 2).T
         self._values = levels.at(_FIELDS, rows, columns)
+        self._of_the_grid = {name: np.ravel(levels.values(name)) for name in _OF_THE_GRID if name in levels}
         self._has_gauges = any(place.gauge for place in places)
         self._has_names = any(place.name is not None for place in places)
         self._zones = {}
@@ -92,6 +114,11 @@ class _Lookup:
         self._levels = (
             self._levels_at({*periods, *gauged, *((50.0, 100.0) if self._has_gauges else ())}) if cells else {}
         )
+        self._limits = {
+            key: {period: self._limit(field, period) for period in periods}
+            for field, key in LIMITS.items()
+            if field in self._values
+        }
 
     def _levels_at(self, periods: set[float]) -> dict[float, np.ndarray]:
         """Levels as (duration, cell). Only a period that is not stored needs the kernels."""
@@ -100,6 +127,12 @@ class _Lookup:
             found = [Curves.among(self._values, at).levels(others) for at in range(len(self._fit.minutes))]
             levels |= dict(zip(others, np.stack(found, axis=1).astype(np.float32), strict=True))
         return levels
+
+    def _limit(self, field: str, period: float) -> np.ndarray:
+        stored, limits, levels = self._fit.return_periods, self._values[field], self._values["return_level"]
+        if period in stored:
+            return limits[:, stored.index(period)]
+        return self._levels[period] * limit_ratio(stored, lambda at: limits[:, at] / levels[:, at], period)
 
     def answers(self, place: Place, cell: Cell | None, durations: Sequence[int]) -> list[Answer]:
         known = self._fit.minutes
@@ -147,11 +180,11 @@ class _Lookup:
         levels = {period: float(each[duration, slot]) for period, each in self._levels.items()}
         answer["distribution"] = NAMES[values["distribution"]]
         answer["return_levels"] = _keyed({period: levels[period] for period in self._periods})
-        for field, key in LIMITS.items():
-            if field in values:
-                stored = dict(zip(self._fit.return_periods, values[field], strict=True))
-                answer[key] = _keyed({period: stored.get(period, math.nan) for period in self._periods})
-                answer["interval"] = float(self._fit.attributes.get("interval", math.nan))
+        for key, limits in self._limits.items():
+            answer[key] = _keyed({period: float(each[duration, slot]) for period, each in limits.items()})
+            answer["interval"] = float(self._fit.attributes.get("interval", math.nan))
+        answer["method"] = self._fit.method
+        answer |= {name: float(each[duration]) for name, each in self._of_the_grid.items()}
         answer["parameters"] = values["parameters"]
         answer |= {field: values[field] for field in _SINGLE if field in values}
         if "artefact" in values:

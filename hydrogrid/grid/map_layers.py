@@ -9,6 +9,7 @@ import numpy as np
 
 from hydrogrid.errors import InputError, suggestion
 from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.limits_between import limit_ratio
 from hydrogrid.grid.output_grid import WHOLE, StoredGrid
 from hydrogrid.notation import format_duration, parse_return_periods, split_list
 
@@ -60,6 +61,8 @@ def _layers(stored: StoredGrid, name: str, duration: int, periods: tuple[float, 
             read = partial(stored.read, name, duration, WHOLE, **{dim: along[dim].index(labels[dim]) for dim in dims})
         elif isinstance(stored, Levels) and name == "return_level":
             read = partial(stored.level, labels["return_period"], duration)
+        elif isinstance(stored, Levels) and name in ("return_level_lower", "return_level_upper"):
+            read = partial(_limit, stored, name, labels["return_period"], duration)
         else:
             kept = ", ".join(f"{each:g}" for each in along["return_period"])
             raise InputError(
@@ -78,6 +81,13 @@ def _layers(stored: StoredGrid, name: str, duration: int, periods: tuple[float, 
             read,
             stored.flags(name),
         )
+
+
+def _limit(fit: Levels, name: str, period: float, duration: int) -> np.ndarray:
+    def ratio_at(at: int) -> np.ndarray:
+        return fit.read(name, duration, return_period=at) / fit.read("return_level", duration, return_period=at)
+
+    return fit.level(period, duration) * limit_ratio(fit.return_periods, ratio_at, period)
 
 
 def _labels(stored: StoredGrid, name: str, dim: str) -> list:

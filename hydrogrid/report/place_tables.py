@@ -17,6 +17,14 @@ from hydrogrid.report.text_tables import (
 )
 from hydrogrid.stats.distributions.names import TITLES
 
+# A pooled fit stores these tests of the 3x3 around each cell, but its curves do not rest on them.
+_OF_A_NEIGHBOURHOOD = ("n_cells", "n_discordant", "discordancy", "heterogeneity", "z")
+
+
+def _is_told(key: str, answer: Row) -> bool:
+    is_beside_the_point = answer["method"] == "pooled" and key.startswith(_OF_A_NEIGHBOURHOOD)
+    return key in answer and (key.endswith("_adjusted") or not is_beside_the_point)
+
 
 def place_title(answer: Row) -> str:
     return f"The cell at {Cell(0, 0, answer['lat'], answer['lon'], answer.get('mesh'))}"
@@ -60,9 +68,9 @@ def place_tables(answers: Sequence[Row]) -> list[Table]:
             ("H", "heterogeneity", ".2f"), ("adjusted H", "heterogeneity_adjusted", ".2f"),
             ("artefact", "artefact", ""),
         )
-        if any(key in answer for answer in fitted)
+        if fitted and _is_told(key, fitted[0])
     ]  # fmt: skip
-    if fitted and "z" in fitted[0]:
+    if fitted and _is_told("z", fitted[0]):
         details.append(("Z", lambda row: shown(row["z"].get(row["distribution"]), ".2f")))
     tables.append(table_of("The cells", fitted, labels, (position if labels[0] != position[0] else []) + details))
     tables.append(_gauge_table([answer for answer in fitted if answer.get("radar_over_gauge")], labels, units))
@@ -107,16 +115,20 @@ def one_place_tables(answers: Sequence[Row]) -> list[Table]:
     lines += [
         column_of(heading, key, form)
         for heading, key, form in (
-            ("zone", "zone", ""), ("years of record", "n_years", ""), (f"record ({units})", "record", ".1f"),
+            ("method", "method", ""), ("zone", "zone", ""), ("years of record", "n_years", ""),
+            (f"record ({units})", "record", ".1f"),
             ("year of the record", "record_year", ""), (f"index rainfall ({units})", "index_rainfall", ".1f"),
+            ("window of the mean (km)", "window_mean", ".1f"), ("window of L-CV (km)", "window_l_cv", ".1f"),
+            ("window of L-skewness (km)", "window_l_skewness", ".1f"),
             ("cells in the region", "n_cells", ","), ("discordant cells", "n_discordant", ","),
             ("discordancy D", "discordancy", ".2f"), ("heterogeneity H", "heterogeneity", ".2f"),
             ("H2", "heterogeneity_2", ".2f"), ("H3", "heterogeneity_3", ".2f"),
             ("H, adjusted", "heterogeneity_adjusted", ".2f"), ("artefact", "artefact", ""),
         )
-        if key in fitted
+        if _is_told(key, fitted)
     ]  # fmt: skip
     for key, suffix in (("z", ""), ("z_adjusted", ", adjusted")):
-        lines += [inner_of(f"Z of {name}{suffix}", key, name, ".2f") for name in fitted.get(key, ())]
+        if _is_told(key, fitted):
+            lines += [inner_of(f"Z of {name}{suffix}", key, name, ".2f") for name in fitted[key]]
     details = [[heading, *(cell(answer) for answer in answers)] for heading, cell in lines]
     return [Table(f"Return levels ({units})", header, rows, 0), Table("The fit", ["", *names], details, 1)]

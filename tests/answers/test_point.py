@@ -252,3 +252,37 @@ def test_a_projected_grid_in_kilometres_however_spelt(units):
     longitude, latitude = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(415_000, 310_000)
     (answer,) = point(fit, at=(latitude, longitude))
     assert (answer["row"], answer["column"]) == (2, 3)
+
+
+@pytest.mark.parametrize(
+    ("north", "east", "cells", "place"),
+    [
+        ("lat (N)", "lon (W)", (51, 9), (51, -9)),
+        ("lat [°S]", "Longitude (deg W)", ("51", "9°30′"), (-51, -9.5)),
+        ("南緯", "西経", (51, "9W"), (-51, -9)),
+        ("lat (N/S)", "lon (E/W)", (51, 9), (51, 9)),
+        ("lat (degrees)", "lon (west is negative)", (51, -9), (51, -9)),
+        ("lat", "lon (W)", (51, -9), (np.nan, np.nan)),
+    ],
+)
+def test_a_heading_can_give_the_side(files, north, east, cells, place):
+    (answer,) = point(files.fit, places=[dict(zip((north, east), cells, strict=True))])
+    np.testing.assert_equal(tuple(answer["place"].values()), place)
+
+
+def test_a_pooled_fit_has_limits_at_any_period_and_tells_of_its_own_method(cli, tmp_path):
+    maxima = island()
+    maxima[:, 6, 6] *= 4
+    maxima.to_netcdf(tmp_path / "m.nc")
+    fitting = "fit", tmp_path / "m.nc", "--method", "pooled", "--interval", 0.9, "--windows", "2,5,9", "-o"
+    cli(*fitting, tmp_path / "usual.nc")
+    cli(*fitting, tmp_path / "asked.nc", "--return-periods", "1.6,25,500")
+    (wanted,) = ask(cli, tmp_path / "asked.nc", "--mesh", 52354034)
+    (found,) = ask(cli, tmp_path / "usual.nc", "--mesh", 52354034, "--return-periods", "1.6,25,500")
+    for key in ("return_levels_lower", "return_levels_upper"):
+        assert found[key] == pytest.approx(wanted[key], rel=0.015)
+        assert found[key]["25"] == pytest.approx(wanted[key]["25"], rel=0.001)
+    told = cli("point", tmp_path / "usual.nc", "--mesh", 52354066)
+    assert "window of L-CV (km) 5.0" in " ".join(told.stdout.split())
+    assert "heterogeneity" not in told.stdout
+    assert "flagged as odd_cell" in told.stderr
