@@ -40,6 +40,7 @@ def export(
     variable: str | Sequence[str] | None = None,
     return_periods: float | Sequence[float] | str | None = None,
     duration: str | int | None = None,
+    outline: str | os.PathLike[str] | None = None,
 ) -> None:
     """Write maps in the format that the file's ending names.
 
@@ -56,37 +57,36 @@ def export(
         [years]. By default those of the fit; for a picture, the nearest to 100. Others come from the stored curves.
     duration
         Only this duration, such as '24h'.
+    outline
+        A file of lines or polygons to draw on a picture, beside the coasts and towns.
     """
     target, suffix = Path(path), Path(path).suffix.lower()
     known = (*GEOTIFF, *sheet_writer.SUFFIXES, *figures.FORMATS)
     if suffix not in known:
         raise InputError(f"{target}: the ending names the format, and must be one of {', '.join(known)}.")
+    if outline is not None and suffix not in figures.FORMATS:
+        raise InputError(f"{target}: --outline is drawn on pictures only. Leave it out.")
     check_output(target)
     stored = StoredGrid.of(data)
     stored = Levels.of(stored) if "return_level" in stored and "parameters" in stored else stored
     if isinstance(stored, Levels) and suffix in figures.FORMATS and return_periods is None:
         return_periods = stored.main_period()
-    variables = variable or _usual_variables(stored, suffix in sheet_writer.SUFFIXES, return_periods)
+    variables = variable or _usual_variables(stored, suffix in sheet_writer.SUFFIXES)
     layers = select_layers(stored, variables, return_periods, duration)
     if suffix in GEOTIFF:
         write_geotiff(target, stored, layers, stored.attributes)
     elif suffix in sheet_writer.SUFFIXES:
         _write_table(target, stored, layers)
     else:
-        write_map(target, stored, layers[0])
+        write_map(target, stored, layers[0], outline)
         if len(layers) > 1:
             log.info("A picture holds one map, so this is the first of %d: %s.", len(layers), layers[0].name)
 
 
-def _usual_variables(stored: StoredGrid, for_table: bool, return_periods: Any) -> list[str]:
+def _usual_variables(stored: StoredGrid, for_table: bool) -> list[str]:
     if not isinstance(stored, Levels):
         return stored.fields
-    if not for_table:
-        return ["return_level"]
-    usual = [name for name in _TABLE_OF_A_FIT if name in stored]
-    asked = {layer.return_period for layer in select_layers(stored, "return_level", return_periods)}
-    has_limits = asked <= set(stored.return_periods)
-    return [name for name in usual if has_limits or not name.startswith("return_level_")]
+    return [name for name in _TABLE_OF_A_FIT if name in stored] if for_table else ["return_level"]
 
 
 def _write_table(target: Path, stored: StoredGrid, layers: Sequence[Layer]) -> None:

@@ -46,6 +46,16 @@ class Axis:
         even = self.edges[0] + self.step * np.arange(len(self.edges))
         return bool(np.abs(self.edges - even).max() <= EVEN * abs(self.step))
 
+    def value_at(self, positions: np.ndarray) -> np.ndarray:
+        """The axis's values at positions counted in cells from its first edge, also beyond its ends."""
+        within = positions.clip(0, len(self.centres))
+        return np.interp(within, np.arange(len(self.edges)), self.edges) + (positions - within) * self.step
+
+    def position_of(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `value_at`."""
+        within, order = values.clip(self.edges.min(), self.edges.max()), np.argsort(self.edges)
+        return np.interp(within, self.edges[order], order) + (values - within) / self.step
+
     def cell_of(self, values: np.ndarray) -> np.ndarray:
         """The cell that holds each value, or -1."""
         values = values + ON_EDGE * abs(self.step)
@@ -184,8 +194,11 @@ class Layout:
         if self._stored_centres is not None:
             return self._stored_centres[0][rows, columns], self._stored_centres[1][rows, columns]
         assert self.crs is not None
-        scale = self.scale(self.crs)
-        longitude, latitude = transform(self.crs, 4326, self.x.centres[columns] * scale, self.y.centres[rows] * scale)
+        return self._unproject(self.crs, rows, columns)
+
+    def _unproject(self, crs: "pyproj.CRS", rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scale = self.scale(crs)
+        longitude, latitude = transform(crs, 4326, self.x.centres[columns] * scale, self.y.centres[rows] * scale)
         return latitude, longitude
 
     def locate(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -200,9 +213,31 @@ class Layout:
                 rows, columns = self.y.cell_of(y), self.x.cell_of(x)
         else:
             assert self._stored_centres is not None
-            rows, columns = _among_centres(unit_vectors(*self._stored_centres), unit_vectors(latitude, longitude))
-        inside = (rows >= 0) & (columns >= 0)
+            found = _among_centres(unit_vectors(*self._stored_centres), unit_vectors(latitude, longitude))
+            rows, columns = (np.floor(np.nan_to_num(each, nan=-1) + 0.5).astype(int) for each in found)
+        inside = (rows >= 0) & (columns >= 0) & (rows < self.shape[0]) & (columns < self.shape[1])
         return np.where(inside, rows, -1), np.where(inside, columns, -1)
+
+    def on_axes(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Places as y and x, in the axes' units. They may lie off the grid, but not on the far side of the Earth."""
+        if self.is_geographic:
+            y, x = latitude, longitude
+        elif self.crs is not None:
+            y, x = self._project(self.crs, latitude, longitude)
+        else:
+            assert self._stored_centres is not None
+            rows, columns = _among_centres(unit_vectors(*self._stored_centres), unit_vectors(latitude, longitude))
+            return self.y.value_at(rows + 0.5), self.x.value_at(columns + 0.5)
+        if self.is_geographic or self.is_rotated:
+            west = self.x.centres.mean() - 180
+            x = (x - west) % 360 + west
+        return y, x
+
+    def from_axes(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The latitudes and longitudes that `on_axes` takes to these cells' centres."""
+        if self.is_geographic or self.crs is None:
+            return self._centres(rows, columns)
+        return self._unproject(self.crs, rows, columns)
 
     @cached_property
     def aspect(self) -> float:
@@ -273,7 +308,7 @@ def _edges(centres: np.ndarray, bounds: np.ndarray | None) -> np.ndarray:
 
 
 def _among_centres(centres: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """On a grid known only by its centres (y, x, 3): the nearest cell, then the offset along the grid's axes."""
+    """On a grid known only by its centres (y, x, 3): fractional rows and columns, or NaN far from every cell."""
     from scipy.spatial import KDTree
 
     if min(centres.shape[:2]) < 2:
@@ -283,8 +318,6 @@ def _among_centres(centres: np.ndarray, places: np.ndarray) -> tuple[np.ndarray,
     cell = np.unravel_index(nearest, centres.shape[:2])
     steps = np.nan_to_num(np.stack([np.gradient(centres, axis=axis)[cell] for axis in (0, 1)], axis=-1))
     offset = places - centres[cell]
-    moves = np.floor((np.linalg.pinv(steps) @ offset[..., None])[..., 0] + 0.5).astype(int)
-    is_near = np.linalg.norm(offset, axis=-1) <= np.linalg.norm(steps, axis=1).sum(axis=1)
-    rows, columns = cell[0] + moves[:, 0], cell[1] + moves[:, 1]
-    inside = is_near & (rows < centres.shape[0]) & (columns < centres.shape[1])
-    return np.where(inside, rows, -1), np.where(inside, columns, -1)
+    moves = (np.linalg.pinv(steps) @ offset[..., None])[..., 0]
+    moves[np.linalg.norm(offset, axis=-1) > np.linalg.norm(steps, axis=1).sum(axis=1)] = np.nan
+    return cell[0] + moves[:, 0], cell[1] + moves[:, 1]
