@@ -1,4 +1,4 @@
-"""Opens hydrogrid's own NetCDF files. It imports no dask, so that a look-up of one cell is quick."""
+"""Opens hydrogrid's own NetCDF files and Zarr stores. It imports no dask, so that a look-up of one cell is quick."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,8 @@ import numpy as np
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.netcdf.c_library import opened
 from hydrogrid.grid.fitted_levels import Levels
-from hydrogrid.grid.output_grid import Header, Request, StoredGrid
+from hydrogrid.grid.output_grid import Fetch, Header, Request, StoredGrid
+from hydrogrid.runtime.locations import is_zarr
 
 
 def read_levels(path: Path) -> Levels:
@@ -32,7 +33,11 @@ def read_stored(path: Path) -> StoredGrid:
         return stored
 
 
-def _parts(path: Path) -> tuple[str, dict[str, Header], dict[str, Any], "_File"]:
+def _parts(path: Path) -> tuple[str, dict[str, Header], dict[str, Any], Fetch]:
+    if is_zarr(path):
+        from hydrogrid.formats.zarr.store_reader import store_parts
+
+        return store_parts(path)
     with _reading(path) as handle:
         headers = {name: Header(v.dimensions, v.shape, v.__dict__) for name, v in handle.variables.items()}
         return str(path), headers, handle.__dict__, _File(path, _version(path))

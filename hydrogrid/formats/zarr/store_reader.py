@@ -1,0 +1,226 @@
+"""Reads a Zarr store into what the NetCDF readers give: unpacked values, with NaN where missing."""
+
+import base64
+import logging
+import math
+import os
+import struct
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from netCDF4 import default_fillvals
+
+from hydrogrid.errors import InputError, naming, require_extra
+from hydrogrid.grid.output_grid import Fetch, Header, Request
+from hydrogrid.limits import MAX_CELLS, check_limit
+
+log = logging.getLogger(__name__)
+
+BLOCK_BYTES = 2**24
+MANY_CHUNKS = 100_000  # in a store with more, only the variable that is needed is listed
+_PACKING = (
+    "_FillValue", "missing_value", "scale_factor", "add_offset", "valid_range", "valid_min", "valid_max", "_Unsigned",
+)  # fmt: skip
+
+
+def open_store(path: str | os.PathLike[str]) -> Any:
+    """A `store_access.Store`, or the advice to install the extra."""
+    with naming(path):
+        require_extra("zarr", "zarr")
+    from hydrogrid.formats.zarr.store_access import Store
+
+    return Store(path)
+
+
+@dataclass(frozen=True, eq=False)
+class StoreVariable:
+    """One array, unpacked by CF's rules with the arithmetic of netCDF4, so that both formats give the same bits."""
+
+    stored: Any  # a CheckedArray
+    dims: tuple[str, ...]
+    attributes: dict[str, Any]
+    packing: dict[str, Any]
+
+    @classmethod
+    def of(cls, store: Any, array: Any, may_lack: bool = True) -> "StoreVariable":
+        attributes = _attributes(array.attrs)
+        packing = {name: attributes.pop(name) for name in _PACKING if name in attributes}
+        if isinstance(text := packing.get("_FillValue"), str) and len(text) == 12:  # xarray's way with floats
+            packing["_FillValue"] = struct.unpack("<d", base64.b64decode(text))[0]
+        # Format 2 has one field for both meanings. Zero is only its default: dry is not missing.
+        if array.metadata.zarr_format == 2 and array.fill_value is not None:  # noqa: SIM102
+            if array.fill_value != 0 or packing.get("add_offset"):
+                packing.setdefault("_FillValue", array.fill_value)
+        return cls(store.checked(array, may_lack), _dims(array), attributes, packing)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.stored.array.shape)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def dtype(self) -> np.dtype:
+        own = self.stored.array.dtype.newbyteorder("=") if self.is_numeric else np.dtype(str)
+        is_float = self.is_numeric and (self.packing or (self.ndim > 2 and own.itemsize > 1))
+        return np.result_type(own, np.float32) if is_float else own
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.stored.array.dtype.kind in "iufb"
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return self._unpacked(self.stored[key])
+
+    def _unpacked(self, raw: np.ndarray) -> np.ndarray:
+        if raw.dtype.kind in "OT":
+            return raw.astype(object).astype(str)
+        if self.dtype.kind != "f":
+            return raw.astype(self.dtype, copy=False) if self.is_numeric else raw
+        rules, written = self.packing, raw.dtype
+        if str(rules.get("_Unsigned")).lower() == "true" and written.kind == "i":
+            raw = raw.view(written.str.replace("i", "u"))
+
+        def codes(*given: Any) -> np.ndarray:
+            """Those that the stored type can hold."""
+            wanted = np.array([float(value) for one in given if one is not None for value in np.ravel(one)])
+            with np.errstate(all="ignore"):
+                cast = wanted.astype(written)
+            return cast[~np.isnan(wanted) if written.kind == "f" else cast == wanted].view(raw.dtype)
+
+        default = default_fillvals.get(written.str[1:]) if written.itemsize > 1 else None
+        low, high = rules.get("valid_range", (rules.get("valid_min"), rules.get("valid_max")))
+        tests = [raw == code for code in codes(rules.get("_FillValue", default), rules.get("missing_value"))]
+        tests += [raw < limit for limit in codes(low)] + [raw > limit for limit in codes(high)]
+        values = raw * _as_written(rules["scale_factor"]) if "scale_factor" in rules else raw
+        values = values + _as_written(rules["add_offset"]) if "add_offset" in rules else values
+        values = np.require(values, self.dtype, "W")
+        for is_missing in tests:
+            np.copyto(values, np.nan, where=is_missing)
+        return values
+
+    def absence(self) -> str | None:
+        """What a user must know of the chunks that are not stored."""
+        from hydrogrid.formats.zarr.store_access import chunk_counts
+
+        array = self.stored.array
+        if not self.stored.n_absent:
+            return None
+        fill = self._unpacked(np.full(1, 0 if array.fill_value is None else array.fill_value, array.dtype))[0]
+        if self.ndim == 0 and "grid_mapping_name" in self.attributes:  # whose value means nothing
+            return None
+        meaning = "missing" if fill != fill else f"{fill:g}" if self.is_numeric else "blank"
+        total = math.prod(chunk_counts(array))
+        return f"{self.stored.n_absent:,} of {total:,} chunks of '{array.path}' (read as {meaning})"
+
+    def variable(self) -> xr.Variable:
+        """With the large ones as dask arrays of whole chunks."""
+        import dask.array as da
+
+        if self.ndim <= 1 or not self.is_numeric:
+            check_limit(math.prod(self.shape), MAX_CELLS, f"values of '{self.stored.array.path}'", "Is that right?")
+            return xr.Variable(self.dims, self[...], self.attributes)
+        block = [max(min(pair), 1) for pair in zip(self.stored.array.chunks, self.shape, strict=True)]
+        for axis in (-1, *range(self.ndim - 2), -2):
+            block[axis] = max(min(block[axis] * max(BLOCK_BYTES // (math.prod(block) * 4), 1), self.shape[axis]), 1)
+        lazy = da.from_array(self, tuple(block), name=False, meta=np.empty((), self.dtype), fancy=False)
+        return xr.Variable(self.dims, lazy, self.attributes)
+
+
+def _as_written(number: Any) -> np.floating:
+    """JSON keeps no type, but a number that fits single precision exactly was written in it."""
+    double = np.float64(np.ravel(number)[0])
+    return np.float32(double) if np.float32(double) == double else double
+
+
+def _dims(array: Any) -> tuple[str, ...]:
+    dims = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
+    if len(dims) != array.ndim or not all(dims):
+        raise InputError(f"the dimensions of '{array.path}' have no names. Write the store with xarray.")
+    return tuple(dims)
+
+
+def _attributes(stored: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: np.array(value) if isinstance(value, list) and all(type(v) in (int, float) for v in value) else value
+        for name, value in stored.items()
+        if not name.lower().startswith(("_array_", "_nczarr")) and not isinstance(value, dict | None)
+    }
+
+
+def store_variables(
+    path: str | os.PathLike[str], variable: str | None = None
+) -> tuple[dict[str, StoreVariable], dict[str, Any]]:
+    """A store's variables and attributes. Of several large fields, it gives only `variable`, or the one of rain."""
+    store = open_store(path)
+    from hydrogrid.formats.zarr.store_access import chunk_counts
+
+    with naming(path):
+        attributes, arrays = store.group()
+        if not arrays:
+            raise InputError("no arrays are found in the store. Name the group that has them, or consolidate it.")
+        fields = {name for name, array in arrays.items() if array.ndim > 2}
+        is_large = sum(math.prod(chunk_counts(arrays[name])) for name in fields) > MANY_CHUNKS
+        if variable is None and is_large and "hydrogrid_format" not in attributes:
+            from hydrogrid.grid.checked_maxima import pick_variable
+
+            blank = {n: (_dims(a), np.broadcast_to(np.float32(0), a.shape), dict(a.attrs)) for n, a in arrays.items()}
+            variable = pick_variable(xr.Dataset({name: blank[name] for name in fields}), None)
+        unwanted = fields - {variable} if is_large and variable in fields else ()
+        variables = {name: StoreVariable.of(store, array) for name, array in arrays.items() if name not in unwanted}
+    return variables, _attributes(attributes)
+
+
+def absence_note(variables: Mapping[str, StoreVariable]) -> str | None:
+    found = [text for one in variables.values() if (text := one.absence())]
+    if not found:
+        return None
+    return (
+        f"absent from the store: {', '.join(found)}. A writer may leave out chunks that hold nothing else; "
+        "if these were lost, copy the store again."
+    )
+
+
+def as_dataset(variables: Mapping[str, StoreVariable], attributes: Mapping[str, Any]) -> xr.Dataset:
+    try:
+        dataset = xr.Dataset({name: one.variable() for name, one in variables.items()}, attrs=attributes)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"the store's arrays do not fit together ({error}). Is it still being written?") from None
+    owners = (dataset, *dataset.variables.values())
+    named = " ".join(str(owner.attrs.pop("coordinates", "")) for owner in owners)
+    return dataset.set_coords([name for name in dict.fromkeys(named.split()) if name in dataset.variables])
+
+
+def _announced(path: str | os.PathLike[str], variable: str | None) -> tuple[dict[str, StoreVariable], dict[str, Any]]:
+    variables, attributes = store_variables(path, variable)
+    if note := absence_note(variables):
+        log.warning("%s: %s", path, note)
+    return variables, attributes
+
+
+def open_zarr(path: str | os.PathLike[str], variable: str | None = None) -> xr.Dataset:
+    """As `open_netcdf`, with a warning that counts any absent chunks."""
+    with naming(path):
+        return as_dataset(*_announced(path, variable))
+
+
+def store_parts(path: str | os.PathLike[str]) -> tuple[str, dict[str, Header], dict[str, Any], Fetch]:
+    """What makes a StoredGrid."""
+    variables, attributes = _announced(path, None)
+    headers = {name: Header(one.dims, one.shape, one.attributes) for name, one in variables.items()}
+    return str(path), headers, attributes, _Fetch(variables)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fetch:
+    variables: dict[str, StoreVariable]
+
+    def __call__(self, requests: Sequence[Request]) -> list[np.ndarray]:
+        return [self.variables[name][key or ...] for name, key in requests]
