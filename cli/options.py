@@ -13,6 +13,7 @@ from hydrogrid.formats.endings import check_ending
 from hydrogrid.formats.meaning.reading_options import ACCUMULATIONS, ENDS
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS
 from hydrogrid.runtime.atomic import check_output
+from hydrogrid.runtime.locations import as_path
 
 from . import process
 from .config import load_config
@@ -23,8 +24,14 @@ if TYPE_CHECKING:
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
+
+class _PathOrUrl(click.Path):
+    def coerce_path_result(self, value: Any) -> Path:
+        return as_path(value)
+
+
 # The library checks that files exist, with better messages than click's.
-PATH = click.Path(path_type=Path, readable=False)
+PATH = _PathOrUrl(readable=False)
 
 
 def together(*decorators: Decorator) -> Decorator:

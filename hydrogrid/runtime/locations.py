@@ -5,7 +5,9 @@ import re
 from pathlib import Path
 
 # One letter would be a Windows drive. Path turns the two slashes into one.
-_URL = re.compile(r"((?:\w+::)*(?:s3a?|gc?s|https?|abfss?|az|adl|s?ftp|hdfs|oss|file|memory)):[/\\]{1,2}(.*)", re.DOTALL)
+_URL = re.compile(
+    r"((?:\w+::)*(?:s3a?|gc?s|https?|abfss?|az|adl|s?ftp|hdfs|oss|file|memory)):[/\\]{1,2}(.*)", re.DOTALL
+)
 
 
 class _Url(type(Path())):  # type: ignore[misc]

@@ -14,6 +14,7 @@ import xarray as xr
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.netcdf.c_library import opened
 from hydrogrid.limits import MAX_CELLS, MAX_CHUNK_BYTES, check_limit
+from hydrogrid.runtime.locations import is_zarr
 
 BLOCK_BYTES = 2**24
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -30,7 +31,9 @@ _PACKING = (
 
 
 def first_bytes(path: Path, count: int = 8) -> bytes:
-    """The start of an input file, or the reason why it cannot be read."""
+    """The start of an input file, or the reason why it cannot be read. A Zarr store has none."""
+    if is_zarr(path):
+        return b""
     try:
         with open(path, "rb") as file:
             return file.read(count)
@@ -41,7 +44,8 @@ def first_bytes(path: Path, count: int = 8) -> bytes:
 
 
 def is_netcdf(path: Path) -> bool:
-    return first_bytes(path, 4) in SIGNATURES
+    """A Zarr store counts, since `open_netcdf` reads it alike."""
+    return is_zarr(path) or first_bytes(path, 4) in SIGNATURES
 
 
 def open_netcdf(path: Path) -> xr.Dataset:
@@ -49,6 +53,10 @@ def open_netcdf(path: Path) -> xr.Dataset:
 
     Times stay numbers, with their `units`: `xr.decode_cf` can decode those that a caller wants.
     """
+    if is_zarr(path):
+        from hydrogrid.formats.zarr.store_reader import open_zarr
+
+        return open_zarr(path)
     looks_right = is_netcdf(path)
     with naming(path):
         try:

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import zarr
@@ -43,7 +43,9 @@ def _failures(location: str) -> Iterator[None]:
             raise
         except Exception as error:
             cause = str(error).partition("\n")[0] or type(error).__name__
-            raise InputError(f"the Zarr store is damaged, or cannot be read ({cause}). Copy or make it again.") from None
+            raise InputError(
+                f"the Zarr store is damaged, or cannot be read ({cause}). Copy or make it again."
+            ) from None
 
 
 @contextmanager
@@ -138,7 +140,7 @@ class Store:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.location = absolute(path)
         with _failures(self.location):
-            self._raw = _connect(self.location) if is_url(path) else LocalStore(self.location, read_only=True)
+            self._raw: Any = _connect(self.location) if is_url(path) else LocalStore(self.location, read_only=True)
             self.version = self._version()
         if self.version is None:
             if not is_url(path) and not os.path.exists(path):
@@ -183,7 +185,7 @@ class Store:
             known = _Absent(array.path, counts, np.packbits(absent).tobytes() if absent.any() else b"")
             is_blosc = not array.shards and "Blosc" in "".join(type(one).__name__ for one in array.compressors[-1:])
             place = StorePath(_Watched(self._raw, self.location, known, is_blosc), array.path)
-            watched = zarr.Array(zarr.AsyncArray(array.metadata, place))
+            watched = zarr.Array(zarr.AsyncArray(cast(Any, array.metadata), place))
         return CheckedArray(self, watched, int(absent.sum()), digest)
 
     def _chunks(self, array: zarr.Array) -> Iterator[tuple[str, object]]:

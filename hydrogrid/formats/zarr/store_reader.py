@@ -193,7 +193,7 @@ def as_dataset(variables: Mapping[str, StoreVariable], attributes: Mapping[str, 
         raise
     except ValueError as error:
         raise InputError(f"the store's arrays do not fit together ({error}). Is it still being written?") from None
-    owners = (dataset, *dataset.variables.values())
+    owners: list[Any] = [dataset, *dataset.variables.values()]
     named = " ".join(str(owner.attrs.pop("coordinates", "")) for owner in owners)
     return dataset.set_coords([name for name in dict.fromkeys(named.split()) if name in dataset.variables])
 

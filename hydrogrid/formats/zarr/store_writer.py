@@ -153,7 +153,9 @@ class StoreWriter:
         """Append to a group's array of bytes, and return where they start."""
         if group not in self._streams:
             self._root.require_group(group)
-            array = self._create(f"{group}/{BYTES}", (0,), (BYTES_IN_CHUNK,), np.uint8(), {"_ARRAY_DIMENSIONS": ["byte"]})
+            array = self._create(
+                f"{group}/{BYTES}", (0,), (BYTES_IN_CHUNK,), np.uint8(), {"_ARRAY_DIMENSIONS": ["byte"]}
+            )
             self._streams[group] = array, 0, bytearray()
         array, written, rest = self._streams[group]
         offset = written * BYTES_IN_CHUNK + len(rest)
