@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.other_programs import for_other_programs
 from hydrogrid.stats.distributions.names import CANDIDATES, NAMES
 from hydrogrid.stats.status import ARTEFACTS, REASONS
 from hydrogrid.version import __version__
@@ -72,7 +73,7 @@ _COORDINATES = {
     "duration": (np.int32, {"long_name": "rainfall duration", "units": "min"}),
     "year": (np.int32, {"long_name": "year"}),
     "rank": (np.int32, {"long_name": "rank within the year, from the largest"}),
-    "return_period": (np.float64, {"long_name": "return period", "units": "year"}),
+    "return_period": (np.float64, {"long_name": "return period", "units": "yr"}),  # CDO takes "year" for time
     "parameter": (np.int32, {"long_name": "position of the parameter, in Hosking's order"}),
     "distance": (np.float64, {"long_name": "distance between two cells", "units": "km"}),
     "candidate": (str, {"long_name": "candidate distribution"}),
@@ -114,7 +115,7 @@ def build_template(
         "hydrogrid_format": FORMAT_VERSION,
         **attributes,
     }
-    return dataset
+    return for_other_programs(dataset, grid)
 
 
 def with_fields(template: xr.Dataset, fields: Mapping[str, Field]) -> xr.Dataset:

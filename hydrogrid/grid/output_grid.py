@@ -92,7 +92,10 @@ class StoredGrid:
         for label in self._data_names():
             dims = [dim for dim in self.headers[label].dims if dim not in others]
             if len(dims) == 2:
-                is_transposed = dims[0] in self and self.headers[dims[0]].attributes.get("axis") == "X"
+                first = self.headers[dims[0]].attributes if dims[0] in self else {}
+                is_transposed = (
+                    first.get("axis") == "X" or standard_name_of(dims[0], first) == "projection_x_coordinate"
+                )
                 return (dims[1], dims[0]) if is_transposed else (dims[0], dims[1])
         raise InputError("there is no grid here. Give a NetCDF file that hydrogrid wrote.")
 

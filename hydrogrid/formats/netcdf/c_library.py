@@ -52,3 +52,10 @@ def opened(path: Path | str) -> Iterator[Any]:
     """A file to read, with the lock held."""
     with library_lock(), open_handle(path) as handle:
         yield handle
+
+
+def open_hdf5(path: Path | str, mode: str = "r") -> Any:
+    """An h5py.File, for what netCDF cannot do: raw chunks. It may share netCDF's HDF5, so hold the lock."""
+    import h5py
+
+    return h5py.File(os.path.abspath(path), mode, rdcc_nbytes=0)

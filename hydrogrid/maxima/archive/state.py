@@ -122,18 +122,10 @@ class StateWriter:
     """Adds the state's group to an output that is being written."""
 
     def __init__(self, writer: Writer, target: Path) -> None:
-        with writer.locked():
-            group = writer.handle.createGroup(GROUP)
-            group.createDimension("byte", None)
-            group.createVariable(BYTES, "u1", ("byte",), fill_value=False, chunksizes=(2**14,))
-            group[BYTES].long_name = "state for hydrogrid maxima --update"
-        self._group, self._size = Writer(group, target), 0
+        self._writer = writer
 
     def add(self, deflated: bytes) -> Blob:
-        blob = Blob("", self._size, len(deflated))
-        self._size += len(deflated)
-        self._group.put(BYTES, slice(blob.offset, self._size), np.frombuffer(deflated, np.uint8))
-        return blob
+        return Blob("", self._writer.add_bytes(GROUP, deflated, "state for hydrogrid maxima --update"), len(deflated))
 
     def finish(self, state: State) -> None:
         forms = {form: n for n, form in enumerate(dict.fromkeys(source.form for source in state.steps.sources))}
@@ -148,6 +140,6 @@ class StateWriter:
             "carried": None if state.carried is None else {tile: blob[1:3] for tile, blob in state.carried.items()},
         }
         blob = self.add(deflate({"index": json_array(index), "steps": state.steps.rows}))
-        self._group.set_attributes(
-            {"format_version": STATE_FORMAT, "index_offset": blob.offset, "index_size": blob.size}
+        self._writer.set_attributes(
+            {"format_version": STATE_FORMAT, "index_offset": blob.offset, "index_size": blob.size}, GROUP
         )
