@@ -33,7 +33,7 @@ def for_other_programs(dataset: xr.Dataset, grid: Grid) -> xr.Dataset:
 
 
 def _projection(grid: Grid, mapping: dict[str, Any]) -> dict[str, Any]:
-    """GDAL takes the axes to be in the unit of the WKT. CDO remaps only with a PROJ string, and makes km into m."""
+    """GDAL takes the axes to be in the unit of the WKT. CDO remaps only with a PROJ string, and makes "km" metres."""
     import pyproj
 
     from hydrogrid.grid.places.georeference import Layout
@@ -56,7 +56,7 @@ def _projection(grid: Grid, mapping: dict[str, Any]) -> dict[str, Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that a PROJ string says less than WKT
         try:
-            text = (in_unit("metre", 1) if metres == 1000 else of_axes).to_proj4()
+            text = (in_unit("metre", 1) if layout.x.units == "km" else of_axes).to_proj4()
         except pyproj.exceptions.CRSError:
             text = None
     found: dict[str, Any] = {"proj_params": text.replace(" +type=crs", "")} if text else {}
