@@ -1,6 +1,7 @@
 """A grid's horizontal axes: which they are, which way they run, and what describes them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ METRES_IN = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
     **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
 }
+FEWEST_COLUMNS_AROUND = 15  # with fewer, the largest neighbourhood would meet itself
 _STORAGE_ATTRIBUTES = ("_FillValue", "missing_value", "actual_range", "coordinates", "grid_mapping", "_ChunkSizes")
 
 
@@ -45,6 +47,17 @@ class Grid:
         """The coordinate with this CF standard name, such as 'latitude'. It may have one dimension or two."""
         found = (coord for coord in self.variables.coords.values() if coord.attrs.get("standard_name") == standard_name)
         return next(found, None)
+
+    @cached_property
+    def meridian(self) -> int | None:
+        """On a grid that circles the globe, the column from the west that is the first east of 0°. Else None."""
+        for name in "longitude", "grid_longitude":
+            longitude, count = self.coordinate(name), self.shape[1]
+            if longitude is not None and longitude.dims == (self.x,) and count >= FEWEST_COLUMNS_AROUND:
+                degrees, step = longitude.values.astype(float)[:: 1 if self.columns_run_east else -1], 360 / count
+                if (np.abs((np.roll(degrees, -1) - degrees) % 360 - step) < step / 4).all():
+                    return int(np.argmin((degrees + step / 8) % 360))
+        return None
 
     def north_up(self, values: Any) -> Any:
         """Flip the last two axes so that north is up and west is left. Doing it again restores the file's order."""

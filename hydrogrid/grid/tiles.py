@@ -1,8 +1,10 @@
 """Cuts a grid into tiles with halos, and turns a function of one tile into dask tasks."""
 
 import math
+import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -16,6 +18,7 @@ from hydrogrid.grid.geometry import Grid
 from hydrogrid.runtime.engine import Engine
 
 AUTOMATIC_SIDE = 160
+MOST_BYTES_KEPT = 2**27
 
 # A tile's values for each variable, with rows and columns last. A variable that is left out is missing there.
 TileResult = dict[str, Any]
@@ -43,33 +46,56 @@ def cut_tiles(shape: tuple[int, int], side: int | None = None) -> list[Tile]:
     return [Tile(row, column) for row in rows for column in columns]
 
 
-def windows(values: xr.Variable, tiles: Sequence[Tile], halo: int = 0) -> list[Delayed]:
-    """Each tile's part of a float array whose last two axes are the grid, with a halo that is NaN off the grid."""
-    array = values.data if values.chunks else da.from_array(values.values, chunks=-1, name=False)
-    blocks = array.to_delayed()
-    edges = [np.cumsum([0, *sizes]) for sizes in array.chunks]
+def upright(tile: Tile, grid: Grid) -> Tile:
+    """The tile's place when north is up and west is left. Doing it again gives its place in the file."""
+    parts = zip(tile, grid.shape, (grid.rows_run_south, grid.columns_run_east), strict=True)
+    return Tile(*(part if same else slice(size - part.stop, size - part.start) for part, size, same in parts))
+
+
+def read_after(values: xr.Variable, tasks: Sequence[Delayed]) -> xr.Variable:
+    """The values for a pass that must wait for these tasks. A large input is read anew, and not kept meanwhile."""
+    if not (tasks and values.chunks and values.nbytes > MOST_BYTES_KEPT):
+        return values
+    from dask.graph_manipulation import bind
+
+    return values.copy(data=bind(values.data, list(tasks)))
+
+
+def windows(values: xr.Variable, tiles: Sequence[Tile], halo: int = 0, wraps: bool = False) -> list[Delayed]:
+    """Each tile's part of a float array whose last two axes are the grid, with a halo that is NaN off the grid.
+
+    If the grid `wraps`, its first column follows its last.
+    """
+    if values.chunks:
+        blocks = values.data.to_delayed(optimize_graph=False)
+    else:
+        blocks = np.empty((1,) * values.ndim, object)
+        blocks.flat[0] = delayed(values.values, name=f"values-{uuid.uuid4().hex}", traverse=False)
+    edges = [np.cumsum([0, *sizes]) for sizes in values.chunks or [[size] for size in values.shape]]
+    laps = [[0]] * (values.ndim - 1) + [[-1, 0, 1] if wraps else [0]]
     result = []
     for tile in tiles:
-        spans = [(0, size) for size in array.shape[:-2]] + [(part.start - halo, part.stop + halo) for part in tile]
-        overlaps = [list(_overlaps(span, edge)) for span, edge in zip(spans, edges, strict=True)]
+        spans = [(0, size) for size in values.shape[:-2]] + [(part.start - halo, part.stop + halo) for part in tile]
+        overlaps = [list(_overlaps(*axis)) for axis in zip(spans, edges, laps, strict=True)]
         placements, pieces = [], []
-        for choice in np.ndindex(*map(len, overlaps)):
-            index, source, target = zip(*(axis[i] for axis, i in zip(overlaps, choice, strict=True)), strict=True)
+        for choice in product(*overlaps):
+            index, source, target = zip(*choice, strict=True)
             placements.append((source, target))
             pieces.append(blocks[index])
         result.append(
-            delayed(_Assembly(tuple(stop - start for start, stop in spans), array.dtype, placements).of)(*pieces)
+            delayed(_Assembly(tuple(stop - start for start, stop in spans), values.dtype, placements).of)(*pieces)
         )
     return result
 
 
-def _overlaps(span: tuple[int, int], edges: np.ndarray) -> Iterator[tuple[int, slice, slice]]:
+def _overlaps(span: tuple[int, int], edges: np.ndarray, laps: Sequence[int]) -> Iterator[tuple[int, slice, slice]]:
     """The blocks along one axis that a span touches: their number, the part of them, and where that goes."""
-    start, stop = span
-    for block in np.flatnonzero((edges[1:] > start) & (edges[:-1] < stop)):
-        edge = int(edges[block])
-        first, last = max(start, edge), min(stop, int(edges[block + 1]))
-        yield int(block), slice(first - edge, last - edge), slice(first - start, last - start)
+    for lap in laps:
+        start, stop = (end - lap * int(edges[-1]) for end in span)
+        for block in np.flatnonzero((edges[1:] > start) & (edges[:-1] < stop)):
+            edge = int(edges[block])
+            first, last = max(start, edge), min(stop, int(edges[block + 1]))
+            yield int(block), slice(first - edge, last - edge), slice(first - start, last - start)
 
 
 @dataclass(frozen=True)
@@ -99,25 +125,34 @@ class _NorthUp:
         return {name: value[flip] if isinstance(value, np.ndarray) else value for name, value in result.items()}
 
 
+class ByTile(NamedTuple):
+    """An argument of `map_tiles` of which each tile gets its own part."""
+
+    part: Callable[[Tile], Delayed]  # for a tile with north up
+    after: Sequence[Delayed]  # what all the parts wait for
+
+
 def map_tiles(
     function: Callable[..., TileResult],
     values: xr.Variable,
     grid: Grid,
     tiles: Sequence[Tile],
     halo: int,
-    *shared: Delayed,
+    *shared: Delayed | ByTile,
 ) -> list[Delayed]:
     """A task for each tile that calls function(window, tile, *shared).
 
     The function must be picklable. Its window, its tile and the arrays that it returns all have north up and west left.
+    On a grid that circles the globe, the halo goes on across the first and last columns.
     """
-    forward = grid.rows_run_south, grid.columns_run_east
-    flips = slice(None, None, 1 if forward[0] else -1), slice(None, None, 1 if forward[1] else -1)
+    flips = slice(None, None, 1 if grid.rows_run_south else -1), slice(None, None, 1 if grid.columns_run_east else -1)
+    waits = [task for each in shared for task in (each.after if isinstance(each, ByTile) else [each])]
+    values = read_after(values, [task for task in waits if len(task.dask) > 1])
     tasks = []
-    for tile, window in zip(tiles, windows(values, tiles, halo), strict=True):
-        parts = zip(tile, grid.shape, forward, strict=True)
-        upright = Tile(*(part if same else slice(size - part.stop, size - part.start) for part, size, same in parts))
-        tasks.append(delayed(_NorthUp(function, upright, flips).call)(window, *shared))
+    for tile, window in zip(tiles, windows(values, tiles, halo, grid.meridian is not None), strict=True):
+        place = upright(tile, grid)
+        arguments = (each.part(place) if isinstance(each, ByTile) else each for each in shared)
+        tasks.append(delayed(_NorthUp(function, place, flips).call)(window, *arguments))
     return tasks
 
 
