@@ -129,12 +129,17 @@ def _names(row: Row) -> bool:
 
 
 def _merit(row: Row, key: int, usual: int) -> tuple[bool, ...]:
-    is_units = all(_UNITS.fullmatch(plain(cell)) for cell in row)
+    is_units = all(_UNITS.fullmatch(plain(cell)) for cell in row) or _is_formats(row)
     is_known = bool(_KEY_WORDS.search(plain(_cell(row, key)))) or _counts_years(row[key:])
     return not is_units, bool(_cell(row, key)) or _counts_years(row), is_known, _filled(row) >= usual
+
+
+def _is_formats(row: Row) -> bool:
+    """Whether a row gives each column's width and type, as the USGS's do: 5s, 20d, 14n."""
+    return all(re.fullmatch(r"\d*[sdn]", cell) for cell in row) and any(cell.endswith("n") for cell in row)
 
 
 def _is_subheading(row: Row, key: int) -> bool:
     if any(is_value(cell) for cell in row):
         return False
-    return is_comment(row, key) or all(_UNITS.fullmatch(plain(cell)) for cell in row[: key + 1])
+    return _is_formats(row) or is_comment(row, key) or all(_UNITS.fullmatch(plain(cell)) for cell in row[: key + 1])

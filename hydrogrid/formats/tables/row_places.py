@@ -10,6 +10,7 @@ from dask.delayed import delayed
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.tables.headers import plain
+from hydrogrid.formats.tables.quantities import words
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.grid.geometry import Grid, geographic_grid
 from hydrogrid.grid.places.mesh import is_mesh_code, mesh_axes, mesh_grid, mesh_indices
@@ -21,6 +22,8 @@ _BLOCK_SIDE = 512
 _MESH = re.compile(r"mesh|メッシュ|^(?:grid)?code$|^コード$")
 _LATITUDE = ("lat", "latitude", "緯度", "北緯", "lat deg", "中心緯度")
 _LONGITUDE = ("lon", "longitude", "long", "lng", "経度", "東経", "lon deg", "中心経度")
+_NEGATIVE = re.compile(r"\b(?:[ws]|deg[ws]|west|south|oeste|ouest|sur|sud|sul|zuid)\b|西経|南緯")
+_BOTH_WAYS = re.compile(r"\b(?:[en]|east|north|neg\w*|minus)\b|[-+<]|\bm s\b")  # as in 'lon (E/W)', 'lon (west negative)'
 _SAME_DEGREES = 2e-5  # float32 against float64
 
 
@@ -163,9 +166,22 @@ def _on_degrees(table: Table, latitude: str, longitude: str) -> Places:
     return Places(table, [latitude, longitude], mesh_grid(*meshes) if meshes else grid, cells)
 
 
+def hemisphere(table: Table, column: str) -> int:
+    """-1 where a heading such as 'lon (W)' says that its degrees are west or south, and else 1."""
+    heading = words(" ".join(table.heading(column)[1:]))
+    if not _NEGATIVE.search(heading) or _BOTH_WAYS.search(heading):
+        return 1
+    if any(plain(text).startswith(("-", "−")) and re.search("[1-9]", text) for text in table.labels(column)[0]):
+        raise InputError(
+            f"{table.path}: '{column}' is headed west or south, but has values below zero too, which could mean either "
+            "side. Head it 'lat' or 'lon' alone, with south and west below zero."
+        )
+    return -1
+
+
 def _regular_axis(table: Table, column: str, largest: int) -> tuple[np.ndarray, float, float]:
     """Each row's index along an axis, and the axis's first value and step [degrees]. The values may be rounded."""
-    degrees = table.numbers(column)
+    degrees = table.numbers(column) * hemisphere(table, column)
     table.require(abs(degrees) <= largest, column, "is not in degrees. Correct it, or delete the row.")
     distinct = np.unique(degrees)
     distinct = distinct[np.diff(distinct, prepend=-np.inf) > _SAME_DEGREES]

@@ -98,10 +98,29 @@ class Table:
         _, firsts, which = np.unique(self._cells.take(numbers), return_index=True, return_inverse=True)
         return np.array([self._cells.text(number) for number in numbers[firsts]], object)[which]
 
+    def labels(self, column: str) -> tuple[list[str], np.ndarray]:
+        """A column's distinct cells, and which of them each row has. It is quick where neighbours are alike."""
+        numbers = self._locate(column)
+        cells = self._cells.take(numbers)
+        opens = np.concatenate([[True], cells[1:] != cells[:-1]])
+        _, firsts, which = np.unique(cells[opens], return_index=True, return_inverse=True)
+        return [self._cells.text(number) for number in numbers[opens][firsts]], which[np.cumsum(opens) - 1]
+
     def numbers(self, column: str, *, whole: bool = False, marks: Mapping[str, float] | None = None) -> np.ndarray:
         """A column as float64, NaN where missing. `marks` gives numbers for marks in lower case."""
         with self._reading(column) as texts:
             return parse_numbers(texts, self._decimal_mark, whole, marks)
+
+    def marked_numbers(self, column: str, marks: str, others: Mapping[str, float] | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """A column's numbers, and the byte of any of the `marks` that follows each, as in '12.5 ]', or else 0."""
+        with self._reading(column) as texts:
+            found, content = np.zeros(len(texts), np.uint8), texts.tobytes()
+            for mark in (mark.encode() for mark in marks if mark.encode() in content):
+                rows = np.flatnonzero(np.strings.endswith(texts, mark))
+                bare = np.strings.rstrip(texts[rows], mark + b" ")
+                is_number = np.strings.isdigit(np.strings.strip(np.strings.replace(bare, b".", b""), b"-"))
+                texts[rows[is_number]], found[rows[is_number]] = bare[is_number], mark[0]
+            return parse_numbers(texts, self._decimal_mark, False, others), found
 
     def times(self, column: str) -> np.ndarray:
         """A column as datetime64[s], NaT where missing."""

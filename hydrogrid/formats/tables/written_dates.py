@@ -185,5 +185,8 @@ def _in_one_zone(stamps: Stamps, offsets: np.ndarray) -> Stamps:
         offset = int(in_january[0]) if len(in_january) else offset
         is_daily = np.ptp(times[has_zone].astype(np.int64) % DAY) == 0
         times = times if is_daily else times + (offset - offsets.astype(int)).astype("m8[m]")
-    zone = f"{'-' if offset < 0 else '+'}{abs(offset) // 60:02}:{abs(offset) % 60:02}" if offset else "UTC"
-    return stamps._replace(times=times, zone=zone)
+    return stamps._replace(times=times, zone=format_offset(offset))
+
+
+def format_offset(minutes: int) -> str:
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" if minutes else "UTC"

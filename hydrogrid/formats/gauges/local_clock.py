@@ -1,0 +1,66 @@
+"""Turns stamps as a clock on the wall showed them into steady ones."""
+
+from datetime import datetime
+
+import numpy as np
+
+from hydrogrid.formats.tables.written_dates import DAY, format_offset
+from hydrogrid.notation import parse_timezone
+
+_MOST = 0.9  # of the midnights, to show that this is how they are written
+
+
+def closed_days(times: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Times [s] with each day's end as the next day's 0:00; and whether ends were written in another way.
+
+    They may be 23:59:59, 23:59, or 0:00 under the old date.
+    """
+    clock = times % DAY
+    midnights = np.flatnonzero(clock == 0)
+    # A spreadsheet's fractions of a day fall a second short too, but only here and there.
+    if np.count_nonzero(clock == DAY - 1) > len(midnights) * _MOST / (1 - _MOST):
+        return times + (clock % 60 == 59), True
+    late = clock == DAY - 60
+    if not len(midnights) and late.any() and not late.all() and not (clock[~late] % 300).any():
+        return times + 60 * late, True
+    before = midnights + (-1 if times[0] <= times[-1] else 1)
+    inner = (before >= 0) & (before < len(times))
+    since = times[before[inner]] - times[midnights[inner]]
+    if len(since) and np.mean((since >= DAY / 2) & (since < DAY)) > _MOST and _is_in_order(times[clock > 0]):
+        is_end = np.zeros(len(times), bool)
+        is_end[midnights[inner]] = True
+        return times + DAY * is_end, True
+    return times, False
+
+
+def _is_in_order(times: np.ndarray) -> bool:
+    gaps = np.diff(times)
+    return len(gaps) > 0 and max(np.mean(gaps > 0), np.mean(gaps < 0)) > 0.99
+
+
+def without_summer_time(minutes: np.ndarray, zone: str) -> tuple[np.ndarray, str | None]:
+    """A zone's wall-clock times [minutes], in the file's order, moved to the offset that holds in January; and that.
+
+    Times that show no summer time stay as they are, and have no offset: those of a zone that has none, of a
+    logger that ignores it, and of days or other long steps that follow the wall clock.
+    """
+    import pandas as pd
+
+    clock = parse_timezone(zone)
+    gaps = np.diff(np.unique(minutes))
+    if not len(gaps) or (gaps.min() > 60 and not (gaps % np.median(gaps)).any()):
+        return minutes, None
+    year = min(max(int(minutes.max().astype("M8[m]").astype("M8[Y]").astype(int)) + 1970, 2), 9998)
+    winter, summer = (clock.utcoffset(datetime(year, month, 15)) for month in (1, 7))
+    january = round(winter.total_seconds() / 60) if winter else 0
+    # Of an hour that comes twice, the first is in summer time.
+    is_first = ~pd.Index(minutes).duplicated("first" if minutes[0] <= minutes[-1] else "last")
+    # A stamp that ends its step may be on the clock that held during the step.
+    for lead in (0, 1):
+        wall = pd.DatetimeIndex((minutes - lead).astype("M8[m]").astype("M8[s]"))
+        instants = wall.tz_localize(clock, ambiguous=is_first, nonexistent="NaT")
+        if not instants.hasnans and instants.is_unique:
+            moved = instants.tz_convert(None).to_numpy("M8[m]").astype(np.int64) + lead + january
+            is_steady = winter == summer and np.array_equal(moved, minutes)
+            return moved, None if is_steady else format_offset(january)
+    return minutes, None

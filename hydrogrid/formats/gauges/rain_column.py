@@ -1,0 +1,123 @@
+"""Picks the column of rain in a gauge's table, and the rows of one station."""
+
+import logging
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hydrogrid.errors import InputError, suggestion
+from hydrogrid.formats.gauges.downloads import JMA, Download
+from hydrogrid.formats.gauges.row_times import time_columns
+from hydrogrid.formats.tables.headers import is_missing, plain
+from hydrogrid.formats.tables.legend import definition
+from hydrogrid.formats.tables.quantities import describes_values, names_other, names_rain
+from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
+from hydrogrid.notation import split_list
+
+log = logging.getLogger(__name__)
+
+_KEY = re.compile(r"^(?:q|qc|qn|id|no|index|station|stn|site|staid|souid)(?![a-z])|flag")
+_INITIAL = re.compile(r"[pr](?![a-z])")
+_STATION = r"(?:stations?|stn|sta|site|gauge|gage|estacion|estación|estacao|estação|stazione|poste?|станция|地点|観測所|站点?|지점)"
+# A number is preferred, since a station may change its name.
+_STATION_NAMES = (
+    rf".*{_STATION}(?:id|no|nr|number|code|番号|号)|(?:num|id|cod(?:e|igo)?){_STATION}|climateid",
+    rf"{_STATION}(?:name|名)?",
+    "name|location|place|id",
+)
+
+
+def rain_column(table: Table, download: Download) -> str:
+    """The only column that can be meant."""
+    if known := next((name for name in download.rain if name in table.columns), None):
+        return known
+    times = time_columns(table)
+    others = [name for name in table.columns if name not in times and not _KEY.search(plain(name))]
+    others = [name for name in others if table.kind(name) != "time"]
+    numeric = [name for name in others if table.kind(name) == "number"]
+    if download is JMA:
+        found = [name for name in others if names_rain(name) and _is_jma_total(table, name)]
+    else:
+        found = _candidates(table, others, numeric)
+    if len(found) > 1:
+        raise InputError(f"{table.path}: several columns could be the rain: {quoted(found)}. Pick one with --column.")
+    if not found:
+        raise InputError(
+            f"{table.path}: none of {quoted(table.columns)} is known as a column of rain. Name it with --column."
+        )
+    if len(numeric) > 1 and download is not JMA:
+        log.info("%s: the rain is taken to be '%s'. --column picks another.", table.path, found[0])
+    return found[0]
+
+
+def _candidates(table: Table, others: list[str], numeric: list[str]) -> list[str]:
+    texts = {name: (name, definition(table, name)) for name in others}
+    possible = [
+        name
+        for name in others
+        if not any(map(names_other, texts[name])) and (table.units(name) or not any(map(describes_values, texts[name])))
+    ]
+    named = [name for name in possible if any(map(names_rain, texts[name]))]
+    if found := [name for name in named if name in numeric]:
+        return found
+    unnamed = [name for name in possible if name in numeric]
+    if len(numeric) > 1:
+        unnamed = [name for name in unnamed if _has_dry_steps(table, name)]
+        # One that is left over must still show that it is rain. Centimetres are more often snow.
+        if len(unnamed) == 1 and table.units(unnamed[0]) in (None, "cm") and not _INITIAL.match(plain(unnamed[0])):
+            return named
+    return [name for name in unnamed if _INITIAL.match(plain(name))] or named or unnamed
+
+
+def _has_dry_steps(table: Table, column: str) -> bool:
+    cells = table.sample(column)
+    return len(cells) < 20 or np.mean([is_missing(cell) or not cell.strip("0.,") for cell in cells]) > 0.05
+
+
+def _is_jma_total(table: Table, column: str) -> bool:
+    _, name, *below = table.heading(column)
+    return not any(below) and "最大" not in name and "日数" not in name
+
+
+def station_rows(table: Table, wanted: str | None) -> tuple[Table, str]:
+    """The rows of the only station, or of those `wanted`; and its name, which is empty where the table has none."""
+    columns = [name for form in _STATION_NAMES for name in table.columns if re.fullmatch(form, bare_name(name))]
+    # A column with a new value on most rows counts the rows, or is the rain at a place called 'Station'.
+    columns = [name for name in dict.fromkeys(columns) if _is_in_stretches(table, name)]
+    if wanted is not None:
+        return _picked(table, columns, wanted), ""
+    if not columns:
+        return table, ""
+    found = {_key(text): text for text in table.labels(columns[0])[0] if text}
+    if len(found) > 1:
+        raise InputError(
+            f"{table.path}: '{columns[0]}' names {len(found)} stations: {quoted(list(found.values()))}. "
+            "Pick one with --station, or list those that are one gauge."
+        )
+    return table, next(iter(found.values()), "")
+
+
+def is_same_station(one: str, other: str) -> bool:
+    return not one or not other or _key(one) == _key(other)
+
+
+def _is_in_stretches(table: Table, column: str) -> bool:
+    if any(re.fullmatch(r"0|\d+[.,]\d*[1-9]", cell) for cell in table.sample(column)):
+        return False
+    return len(table.labels(column)[0]) <= max(len(table) / 3, 1)
+
+
+def _key(name: str) -> str:
+    return plain(name).removesuffix(".0").lstrip("0").rstrip(".")
+
+
+def _picked(table: Table, columns: Sequence[str], wanted: str) -> Table:
+    if not columns:
+        raise InputError(f"{table.path}: --station needs a column that names the stations. Head it 'station'.")
+    keys = {_key(name) for name in (wanted, *split_list(wanted))}
+    for column in columns:
+        texts, which = table.labels(column)
+        if (chosen := np.array([_key(text) in keys for text in texts])).any():
+            return table.where(chosen[which])
+    raise InputError(f"{table.path}: there is no station '{wanted}'. {suggestion(wanted, table.labels(columns[0])[0][:20])}")
