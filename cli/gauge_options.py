@@ -15,16 +15,24 @@ from . import options
 if TYPE_CHECKING:
     from hydrogrid.site.gauge_source import GaugeSource
 
+station = click.option("--station", metavar="NAME", help="The station to take, where a table's rows are of several.")
+keep_large = click.option("--keep-large", is_flag=True, help="Keep a part-year that is above the full years' median.")
+days_column = click.option("--days-column", metavar="NAME", help="The column that counts each year's observed days.")
 series = options.together(
     options.column,
     options.years,
     options.units,
-    click.option("--min-coverage", type=float, help="For a series: the share of steps in a full year.  [default: 0.9]"),
+    options.series_meaning,
+    options.encoding,
+    station,
+    click.option("--timezone", metavar="ZONE", help="For a series: the clock of its stamps, with its summer time."),
+    keep_large,
+    click.option("--min-coverage", type=float, help="The share of steps, or of days, in a full year.  [default: 0.9]"),
     click.option("--year-start", type=int, metavar="MONTH", help="For a series: the month in which a year begins."),
     click.option("--months", metavar="MONTHS", help="For a series: a season, such as 6,7,8."),
 )
 days = options.together(
-    click.option("--days-column", metavar="NAME", help="The column that counts each year's observed days."),
+    days_column,
     click.option("--min-days", type=int, help="A year with fewer is a part-year, and is left out.  [default: 330]"),
 )
 duration = click.option("--duration", metavar="TIME", help="The maxima's duration.  [default: a series' step]")

@@ -11,11 +11,17 @@ import numpy as np
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.gauges.annual_records import AnnualRecord, by_duration
-from hydrogrid.formats.gauges.maxima_table import FULL_YEAR_DAYS, MaximaTable, column_depths, duration_in, year_column
+from hydrogrid.formats.gauges.local_clock import in_zone
+from hydrogrid.formats.gauges.maxima_table import MaximaTable, year_column
+from hydrogrid.formats.gauges.outages import without_outages
+from hydrogrid.formats.gauges.rain_column import station_rows
 from hydrogrid.formats.gauges.series import GaugeSeries
 from hydrogrid.formats.gauges.series_reader import is_gauge_series, read_gauge
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
+from hydrogrid.formats.tables.part_years import days_needed
 from hydrogrid.formats.tables.table_reader import quoted, read_table
+from hydrogrid.formats.tables.written_durations import duration_in
 from hydrogrid.grid.units import conversion
 from hydrogrid.maxima.maxima_settings import MaximaSettings, split_season
 from hydrogrid.notation import format_duration, format_years, parse_duration, parse_years, split_list
@@ -41,30 +47,59 @@ class GaugeSource:
     min_coverage: float | None = None
     year_start: int | None = None
     months: str | None = None
+    keep_large: bool = False
+    fixed_interval: bool = False
+    station: str | None = None
+    timezone: str | None = None
+    accumulated: str | None = None
+    period: str | None = None
+    stamps: str | None = None
+    max_rate: float | None = None
+    missing: str | None = None
+    trace: str | None = None
+    encoding: str | None = None
+
+    @cached_property
+    def options(self) -> ReadingOptions:
+        return ReadingOptions.taken_from(dict(vars(self)))
+
+    @property
+    def reading(self) -> str:
+        """The line that says how the values that were taken were understood."""
+        return self.series.reading if self.is_series else self.table.reading
 
     @cached_property
     def is_series(self) -> bool:
         path = self.paths[0]
         if is_netcdf(path):
             raise InputError(f"{path}: this is a NetCDF file. Give a gauge's table, or use `hydrogrid fit` on a grid.")
-        if is_gauge_series(path):
+        if is_gauge_series(path, self.encoding):
             self._refuse("a gauge series", site_column=self.site_column, days_column=self.days_column)
             self._refuse("a gauge series", min_days=self.min_days)
             return True
         if len(self.paths) > 1:
             raise InputError(f"{path}: only a gauge series can come in several files. Give one table.")
-        self._refuse("this table", min_coverage=self.min_coverage, year_start=self.year_start, months=self.months)
+        names = "year_start", "months", "timezone", "accumulated", "period", "stamps", "max_rate"
+        self._refuse("this table", **{name: getattr(self, name) for name in names})
+        self._refuse("this table", min_coverage=None if self.days_column else self.min_coverage)
         if self.min_days is not None and not self.days_column:
             raise InputError("--min-days needs the column that counts the days. Name it with --days-column.")
         return False
 
     @cached_property
     def series(self) -> GaugeSeries:
-        return read_gauge(self.paths, self.column, self.units)
+        return without_outages(self._read(self.column, self.units))
+
+    def _read(self, column: str | None, units: str | None) -> GaugeSeries:
+        given = {"reading": self.options, "station": self.station, "timezone": self.timezone}
+        return in_zone(read_gauge(self.paths, column, units, **given), self.timezone)  # type: ignore[arg-type]
 
     @cached_property
     def table(self) -> MaximaTable:
-        return MaximaTable(read_table(self.paths[0]), self.site_column, self.days_column, self.years)
+        table = read_table(self.paths[0], encoding=self.encoding)
+        if self.station is not None:
+            table, _ = station_rows(table, self.station, self.site_column)
+        return MaximaTable(table, self.site_column, self.days_column, self.years, self.options, self.keep_large)
 
     @property
     def has_sites_in_columns(self) -> bool:
@@ -97,8 +132,9 @@ class GaugeSource:
             (record,) = self._from_series(*self._quantity(duration, storm_gap), ranks=ranks)
         else:
             self._refuse("single steps with --separation", duration=duration, storm_gap=storm_gap)
-            years = self.years_of(self.series, ranks=ranks)
-            values = events.separated_peaks(self.series, years, ranks, parse_duration(separation))
+            series = self.series.without_overlap()
+            years = self.years_of(series, ranks=ranks)
+            values = events.separated_peaks(series, years, ranks, parse_duration(separation))
             record = AnnualRecord(self.series.columns[0], np.array(years.full), values, tuple(years.part))
         name_part_years([record])
         return record
@@ -106,29 +142,46 @@ class GaugeSource:
     def durations(
         self, columns: str | None = None, durations: object = None, also: Iterable[str] = ()
     ) -> dict[int, np.ndarray]:
-        """One site's annual maximum depths by minutes.
+        """One site's annual maximum depths by minutes, for two durations or more. See `duration_records`."""
+        records = self.duration_records(columns, durations, also, fewest=2)
+        return {minutes: record.values for minutes, record in records.items()}
 
-        `columns` is like 'day=1d,hour=60min'. A series gives the durations in `also` as well.
+    def duration_records(
+        self, columns: str | None = None, durations: object = None, also: Iterable[str] = (), fewest: int = 1
+    ) -> dict[int, AnnualRecord]:
+        """One site's annual maxima by rising minutes.
+
+        `columns` is like 'day=1d,hour=60min'. A series gives the durations in `also` as well. A table's only column,
+        or the one that `column` names, may have its duration from `durations`.
         """
         wanted = None if durations is None else sorted({parse_duration(item) for item in split_list(durations)})
         if self.is_series:
             self._refuse("a gauge series", columns=columns)
-            wanted = sorted({*(wanted or usual_durations(self.series.step)), *map(parse_duration, also)})
+            wanted = sorted({*(wanted or usual_durations(self.series.period)), *map(parse_duration, also)})
             self.check_step(wanted)
             records = self._from_series(wanted, None)
             name_part_years(records[:1])
-            return {minutes: record.values[0] for minutes, record in zip(wanted, records, strict=True)}
-        self._refuse("a table with a column for each duration", column=self.column)
-        named = self._duration_columns(columns)
+            return {minutes: replace(one, values=one.values[0]) for minutes, one in zip(wanted, records, strict=True)}
+        if fewest == 1 and not columns and (self.column or len(self.table.value_columns()) == 1):
+            name = self.table.only_column(self.column)
+            minutes = self.table.duration_columns().get(name) or (wanted[0] if wanted and len(wanted) == 1 else None)
+            if minutes is None:
+                raise InputError(
+                    f"{self.paths[0]}: no duration is known for '{name}'. Give it: --columns '{name}=24h'."
+                )
+            named = {name: minutes}
+        else:
+            self._refuse("a table with a column for each duration", column=self.column)
+            named = self._duration_columns(columns, fewest)
         if missing := set(wanted or ()) - set(named.values()):
             raise InputError(
                 f"{self.paths[0]}: there is no column for {format_duration(min(missing))}. "
                 f"Choose from {', '.join(map(format_duration, sorted(named.values())))}."
             )
         named = {name: minutes for name, minutes in named.items() if not wanted or minutes in wanted}
-        records = self._one_site(self.table.records(named, self.units, self._min_days), len(named))
+        records = self._one_site(self.table.records(named, self._min_days), len(named))
         name_part_years(records)
-        return by_duration({minutes: record.values for minutes, record in zip(named.values(), records, strict=True)})
+        return by_duration(dict(zip(named.values(), records, strict=True)))
 
     def check_step(self, durations: object) -> None:
         """Refuse a duration that is shorter than a series' step: the data say nothing about it."""
@@ -154,22 +207,23 @@ class GaugeSource:
             return read(total_column, peak_column, minutes)
         if not self.is_series:
             raise InputError(f"{self.paths[0]}: this is no series. Name its --total-column and --peak-column.")
-        step = self.series.step
+        series = self.series.without_overlap()
+        step = series.step
         gap = parse_duration(storm_gap) if storm_gap else -(-DEFAULT_STORM_GAP // step) * step
-        years = self.years_of(self.series, storm_gap=gap)
+        years = self.years_of(series, storm_gap=gap)
         with naming(self.paths[0]):
-            storms = events.split_storms(self.series, years, gap, parse_duration(peak_duration or 60))
+            storms = events.split_storms(series, years, gap, parse_duration(peak_duration or 60))
         log.info("A storm ends after %s without rain, which gives %d storms.", format_duration(gap), len(storms.totals))
         _name_years(self.series.columns[0], years.part)
         return storms, len(years.full)
 
     def _steps_as_storms(self, total_column: str, peak_column: str, minutes: int) -> tuple[events.Storms, int]:
         # The peak covers its own duration and not the step, so it is read as it stands and converted here.
-        head = read_table(self.paths[0], head=True)
+        head = read_table(self.paths[0], head=True, encoding=self.encoding)
         with naming(self.paths[0]):
             factor, _ = conversion(self.units or head.units(head.pick(peak_column)), minutes)
-        series = read_gauge(self.paths, total_column, self.units)
-        totals, peaks = series.depths[0], read_gauge(self.paths, peak_column, "mm").depths[0] * (factor * 60 / minutes)
+        series = self._read(total_column, self.units)
+        totals, peaks = series.depths[0], self._read(peak_column, "mm").depths[0] * (factor * 60 / minutes)
         years = self.years_of(replace(series, depths=np.stack([totals, peaks])))
         _name_years(f"{total_column} with {peak_column}", years.part)
         kept = years.of_step != events.LEFT_OUT
@@ -179,23 +233,25 @@ class GaugeSource:
         table = self.table.table
         if not year_column(table):
             raise InputError(f"{table.path}: a list of storms needs a column of years or dates. Add one.")
-        totals, _ = column_depths(table, table.pick(total_column), self.units, None)
-        peaks, _ = column_depths(table, table.pick(peak_column), self.units, minutes)
+        names = table.pick(total_column), table.pick(peak_column)
+        found = self.table.depths({names[0]: None, names[1]: minutes})
+        totals, peaks = (found[name][0] for name in names)
         kept, listed = self.table.wanted, self.table.years
         observed = parse_years(self.years) if self.years else range(listed.min(), listed.max() + 1)
         log.info("The list is taken to hold the storms of %s. --years gives other years.", format_years(observed))
         return events.Storms(totals[kept], peaks[kept] * 60 / minutes, listed[kept]), len(observed)
 
-    def _duration_columns(self, columns: str | None) -> dict[str, int]:
+    def _duration_columns(self, columns: str | None, fewest: int) -> dict[str, int]:
         table = self.table.table
         named = {} if columns else self.table.duration_columns()
         for item in split_list(columns or ""):
             name, _, duration = item.rpartition("=") if "=" in item else (item, "", "")
-            named[table.pick(name.strip())] = parse_duration(duration or duration_in(name) or name)
+            name = table.pick(name.strip())
+            named[name] = parse_duration(duration or self.table.duration_columns().get(name) or name)
         unnamed = [] if columns else [name for name in self.table.value_columns() if name not in named]
-        if len(named) < 2:
+        if len(named) < fewest:
             raise InputError(
-                f"{table.path}: fewer than two of {quoted(table.columns)} are known as durations. "
+                f"{table.path}: too few of {quoted(table.columns)} are known as durations. "
                 "Give them theirs, like --columns day=1d,hour=60min."
             )
         if len(set(named.values())) < len(named):
@@ -207,12 +263,12 @@ class GaugeSource:
         return named
 
     @property
-    def _min_days(self) -> int:
-        return FULL_YEAR_DAYS if self.min_days is None else self.min_days
+    def _min_days(self) -> float:
+        return days_needed(self.min_coverage) if self.min_days is None else self.min_days
 
     def _from_table(self, names: list[str], duration: str | None, ranks: int = 0) -> list[AnnualRecord]:
         minutes = parse_duration(duration) if duration else None
-        return self.table.records(dict.fromkeys(names, minutes), self.units, self._min_days, ranks)
+        return self.table.records(dict.fromkeys(names, minutes), self._min_days, ranks)
 
     def _one_site(self, records: list[AnnualRecord], count: int) -> list[AnnualRecord]:
         if len(records) != count:
@@ -222,7 +278,7 @@ class GaugeSource:
     def _quantity(self, duration: str | None, storm_gap: str | None) -> tuple[list[int], str | None]:
         if duration and storm_gap:
             raise InputError("--duration and --storm-gap both say what a maximum is. Give one of them.")
-        return [] if storm_gap else [parse_duration(duration or self.series.step)], storm_gap
+        return [] if storm_gap else [parse_duration(duration or self.series.period)], storm_gap
 
     def _from_series(self, durations: list[int], storm_gap: str | None, ranks: int = 1) -> list[AnnualRecord]:
         """A record of (rank, year) for each duration."""
@@ -243,6 +299,7 @@ class GaugeSource:
 
     def _settings(self, **quantity: Any) -> MaximaSettings:
         given = {name: getattr(self, name) for name in ("years", "min_coverage", "year_start", "months")}
+        given |= {name: True for name in ("keep_large", "fixed_interval") if getattr(self, name)}
         settings = MaximaSettings(**quantity, **{name: value for name, value in given.items() if value is not None})
         if warning := split_season(settings):
             log.warning("%s", warning)

@@ -1,9 +1,11 @@
 """Turns stamps as a clock on the wall showed them into steady ones."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
+from hydrogrid.formats.gauges.series import GaugeSeries
 from hydrogrid.formats.tables.written_dates import DAY, format_offset
 from hydrogrid.notation import parse_timezone
 
@@ -38,6 +40,21 @@ def _is_in_order(times: np.ndarray) -> bool:
     return len(gaps) > 0 and max(np.mean(gaps > 0), np.mean(gaps < 0)) > 0.99
 
 
+def offset_of(zone: str, time: np.datetime64, month: int = 1) -> int:
+    """How far a zone is ahead of UTC [minutes], in a month of this time's year."""
+    year = min(max(int(time.astype("M8[Y]").astype(int)) + 1970, 2), 9998)
+    offset = parse_timezone(zone).utcoffset(datetime(year, month, 15))
+    return round(offset.total_seconds() / 60) if offset else 0
+
+
+def in_zone(series: GaugeSeries, zone: str | None) -> GaugeSeries:
+    """A series whose own zone is known, on another zone's clock of January."""
+    if not zone or not series.timezone:
+        return series
+    old, new = (offset_of(one, series.times[-1]) for one in (series.timezone, zone))
+    return replace(series, times=series.times + np.timedelta64(new - old, "m"), timezone=format_offset(new))
+
+
 def without_summer_time(minutes: np.ndarray, zone: str) -> tuple[np.ndarray, str | None]:
     """A zone's wall-clock times [minutes], in the file's order, moved to the offset that holds in January; and that.
 
@@ -50,9 +67,8 @@ def without_summer_time(minutes: np.ndarray, zone: str) -> tuple[np.ndarray, str
     gaps = np.diff(np.unique(minutes))
     if not len(gaps) or (gaps.min() > 60 and not (gaps % np.median(gaps)).any()):
         return minutes, None
-    year = min(max(int(minutes.max().astype("M8[m]").astype("M8[Y]").astype(int)) + 1970, 2), 9998)
-    winter, summer = (clock.utcoffset(datetime(year, month, 15)) for month in (1, 7))
-    january = round(winter.total_seconds() / 60) if winter else 0
+    last = minutes.max().astype("M8[m]")
+    january = offset_of(zone, last)
     # Of an hour that comes twice, the first is in summer time.
     is_first = ~pd.Index(minutes).duplicated("first" if minutes[0] <= minutes[-1] else "last")
     # A stamp that ends its step may be on the clock that held during the step.
@@ -61,6 +77,6 @@ def without_summer_time(minutes: np.ndarray, zone: str) -> tuple[np.ndarray, str
         instants = wall.tz_localize(clock, ambiguous=is_first, nonexistent="NaT")
         if not instants.hasnans and instants.is_unique:
             moved = instants.tz_convert(None).to_numpy("M8[m]").astype(np.int64) + lead + january
-            is_steady = winter == summer and np.array_equal(moved, minutes)
+            is_steady = january == offset_of(zone, last, month=7) and np.array_equal(moved, minutes)
             return moved, None if is_steady else format_offset(january)
     return minutes, None

@@ -3,35 +3,50 @@
 import logging
 import re
 from collections.abc import Mapping
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.gauges.annual_records import AnnualRecord
+from hydrogrid.formats.meaning.declared import Declared
+from hydrogrid.formats.meaning.depths import depths_of
+from hydrogrid.formats.meaning.quantities import other_quantity
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.formats.meaning.settle import settle_maxima
+from hydrogrid.formats.meaning.verdict import left_out_notes
 from hydrogrid.formats.tables.headers import plain
-from hydrogrid.formats.tables.mesh_table import COUNTER, YEAR_NAMES, read_years, titled_units
+from hydrogrid.formats.tables.legend import stated_codes, stated_units
+from hydrogrid.formats.tables.mesh_table import COUNTER, YEAR_NAMES, read_years
+from hydrogrid.formats.tables.part_years import FULL_YEAR_DAYS, days_columns, kept_rows, suggest_days_column
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
+from hydrogrid.formats.tables.written_durations import duration_in, titled_unit
 from hydrogrid.grid.units import conversion
-from hydrogrid.grid.world_records import FILL_VALUES, world_record
+from hydrogrid.grid.world_records import world_record
 from hydrogrid.limits import MAX_YEARS, check_limit
-from hydrogrid.notation import format_years, parse_duration, parse_years
+from hydrogrid.notation import format_duration, format_years, parse_years
 
 log = logging.getLogger(__name__)
 
-FULL_YEAR_DAYS = 330
 _SITE_NAMES = ("site", "station", "gauge", "地点", "地点名", "観測所", "観測所名")
 _NOT_RAIN = re.compile(r"coverage|rank|month|(?:n_?)?days(?:_.*)?|n_days.*")
-_DURATION = re.compile(r"(?<![\d.])\d+\.?\d*[ _]?(?:min(?:ute)?s?|h(?:ou)?rs?|h|days?|d|分|時間|日)(?![a-z])")
+_OWN_HEADER = re.compile(r"year,(?:rank,)?(?:(?:\d+|storm_total|soil_water_index),)+coverage(?:,\w+)*")
 
 
 class MaximaTable:
     """The keys of a table's rows, from which records are taken column by column."""
 
     def __init__(
-        self, table: Table, site_column: str | None = None, days_column: str | None = None, years: object = None
+        self,
+        table: Table,
+        site_column: str | None = None,
+        days_column: str | None = None,
+        years: object = None,
+        options: ReadingOptions | None = None,
+        keep_large: bool = False,
     ) -> None:
-        self.table = table
+        self.table, self.options, self.keep_large = table, options or ReadingOptions(), keep_large
+        self.reading = ""  # how the columns that were last taken were understood
         self.site_column = table.pick(site_column) if site_column else table.find(*_SITE_NAMES)
         self._days = table.pick(days_column) if days_column else None
         self._rank = table.find("rank")
@@ -46,47 +61,54 @@ class MaximaTable:
 
     def value_columns(self) -> list[str]:
         """The columns that could hold rain."""
-        keys = self.site_column, self._days, self._rank, self._year
+        if len(self.table.columns) == 1 and not self.table.has_header:
+            return self.table.columns
+        keys = self.site_column, self._days, self._rank, self._year, *days_columns(self.table)
         named = [name for name in self.table.columns if name not in keys and not _NOT_RAIN.fullmatch(plain(name))]
         return [name for name in named if self.table.kind(name) == "number" and not COUNTER.fullmatch(bare_name(name))]
 
     def only_column(self, column: str | None) -> str:
         if column is not None:
             return self.table.pick(column)
-        found = self.value_columns()
+        numeric = self.value_columns()
+        found = [name for name in numeric if not other_quantity(name)]
         if len(found) != 1:
-            problem = f"several columns could be meant: {quoted(found)}" if found else "no column holds numbers"
+            problem = f"{quoted(numeric)} is no rain" if numeric else "no column holds numbers"
+            problem = f"several columns could be meant: {quoted(found)}" if found else problem
             raise InputError(f"{self.table.path}: {problem}. Pick one with --column.")
         return found[0]
 
     def duration_columns(self) -> dict[str, int]:
         """The columns whose names say their durations, such as '60', '24h' or 'max_10min_mm'."""
-        named = {name: duration_in(name) for name in self.value_columns()}
+        unit = titled_unit(self.table) or 0
+        named = {name: duration_in(name, unit) for name in self.value_columns() if not other_quantity(name)}
         return {name: minutes for name, minutes in named.items() if minutes}
 
     def records(
-        self, columns: Mapping[str, int | None], units: str | None, min_days: int = FULL_YEAR_DAYS, ranks: int = 0
+        self, columns: Mapping[str, int | None], min_days: float = FULL_YEAR_DAYS, ranks: int = 0
     ) -> list[AnnualRecord]:
         """A record for each column and site. `columns` has their minutes, if known. With `ranks`, (rank, year)."""
         table = self.table
-        rank_of = table.numbers(self._rank, whole=True) if self._rank else np.ones(len(table))
-        if self._rank:
-            table.require(rank_of >= 1, self._rank, "is not a rank. Correct it, or delete the row.")
+        rank_of = self._ranks()
         if ranks > rank_of.max():
             raise InputError(
                 f"{table.path}: the table has {rank_of.max():.0f} of the {ranks} values a year that --ranks asks for. "
                 "Give the gauge's series, or the output of `hydrogrid maxima --ranks`."
             )
-        is_full = table.numbers(self._days) >= min_days if self._days else np.ones(len(table), bool)
+        has_days = table.numbers(self._days) >= min_days if self._days else np.ones(len(table), bool)
+        if not self._days:
+            suggest_days_column(table)
         groups = self._groups(self.wanted & (rank_of <= max(ranks, 1)), rank_of)
-        if not units and not titled_units(table) and (bare := [name for name in columns if not table.units(name)]):
-            log.info(
-                "%s: no units are stated for %s, so mm is assumed. --units gives others.", table.path, quoted(bare, 4)
-            )
+        site_of, largest = np.full(len(table), -1), np.arange(len(table))  # and the row of each row's rank 1
+        for number, rows in enumerate(groups.values()):
+            site_of[rows] = number
+            firsts = {self.years[row]: row for row in rows[rank_of[rows] == 1]} if ranks > 1 else {}
+            largest[rows] = [firsts.get(self.years[row], row) for row in rows] if firsts else rows
 
         records = []
-        for column, minutes in columns.items():
-            depths, new_units = column_depths(table, column, units, minutes)
+        for column, (depths, units, is_whole) in self.depths(columns).items():
+            maxima = np.where((site_of >= 0) & (rank_of == 1), depths, np.nan)
+            is_full = kept_rows(table, column, maxima, has_days & is_whole, site_of, self.keep_large)[largest]
             for site, rows in groups.items():
                 present = rows[~np.isnan(depths[rows])]
                 kept = present[is_full[present]]
@@ -95,8 +117,53 @@ class MaximaTable:
                 values[rank_of[kept].astype(int) - 1, position] = depths[kept]
                 part_years = tuple(np.unique(self.years[present[~is_full[present]]]).tolist())
                 name = column if site is None else site if len(columns) == 1 else f"{site} {column}"
-                records.append(AnnualRecord(name, years, values if ranks else values[0], part_years, new_units))
+                records.append(AnnualRecord(name, years, values if ranks else values[0], part_years, units))
+        _warn_of_outages(table, records)
         return records
+
+    def depths(self, columns: Mapping[str, int | None]) -> dict[str, tuple[np.ndarray, str, np.ndarray]]:
+        """Each column in mm, or in mm h-1 for a rate of unknown duration; those units; and which values are complete.
+
+        Codes for missing values become NaN.
+        """
+        table, found, notes = self.table, {}, []
+        by_units: dict[str | None, list[str]] = {}
+        is_own = bool(_OWN_HEADER.fullmatch(",".join(table.columns)))
+        is_found_out = False
+        for column, minutes in columns.items():
+            units = self.options.units or stated_units(table, column) or ("mm" if is_own else None)
+            missing, trace = stated_codes(table, column)
+            declared = Declared(column, units, missing=missing, trace=trace)
+            values, marks = table.marked_numbers(column, "]")
+            with naming(table.path):
+                if units is None and declared.is_named_rate():
+                    raise InputError(f"'{column}' is named as a rate, but has no units. Give them: --units mm/h.")
+                factor, new_units = conversion(units, minutes)
+            meaning = settle_maxima(declared, replace(self.options, column=column), factor, minutes)
+            depths, evidence = depths_of(values, table.lines, meaning)
+            notes += [f"in '{column}', {note}" for note in left_out_notes(evidence, lambda spot: f"line {spot.stamp}")]
+            is_found_out |= any(not item.is_declared for item in evidence.left_out.values())
+            _warn_of_size(table, column, depths, minutes if new_units == "mm" else None)
+            by_units.setdefault(units, []).append(column)
+            found[column] = depths, new_units, marks == 0
+        described = [
+            f"{quoted(names, 4)}: annual maxima in {units or 'mm (assumed; --units gives others)'}"
+            for units, names in by_units.items()
+        ]
+        self.reading = "; ".join([*described, *notes[:10], *[f"and {len(notes) - 10} more"] * (len(notes) > 10)])
+        log.log(logging.WARNING if is_found_out else logging.INFO, "%s: %s.", table.path, self.reading)
+        return found
+
+    def _ranks(self) -> np.ndarray:
+        """Each row's rank within its year. Where no year comes twice, a column 'rank' only orders the years."""
+        table = self.table
+        if not self._rank:
+            return np.ones(len(table))
+        ranks = table.numbers(self._rank, whole=True)
+        table.require(ranks >= 1, self._rank, "is not a rank. Correct it, or delete the row.")
+        sites = table.labels(self.site_column)[1] if self.site_column else np.zeros(len(table), int)
+        is_order = len(set(zip(sites.tolist(), self.years.tolist(), strict=True))) == len(table)
+        return np.ones(len(table)) if is_order and len(np.unique(ranks)) > 1 else ranks
 
     def _site_names(self, column: str) -> list[str]:
         """Names that differ only in case, width or a full stop are one site, as it was first spelled."""
@@ -130,28 +197,28 @@ def year_column(table: Table) -> str | None:
     return first if all(re.fullmatch(r"(1[789]|2[012])\d\d年?", plain(cell)) for cell in table.sample(first)) else None
 
 
-def duration_in(name: str) -> int | None:
-    """The minutes that a column's name states."""
-    text = re.sub(r"[(\[][^\d]*[)\]]", "", plain(name)).strip()
-    stated = _DURATION.findall(text)
-    with suppress(InputError):
-        return parse_duration(stated[0].replace("_", "") if len(stated) == 1 else text)
-    return None
+def _warn_of_size(table: Table, column: str, depths: np.ndarray, minutes: int | None) -> None:
+    if minutes and len(rows := np.flatnonzero(depths > world_record(minutes))):
+        log.warning(
+            "%s: %d values of '%s', such as %g mm on line %d, are above the world record for %s, and are kept. "
+            "Check --units and --missing.",
+            table.path, len(rows), column, depths[rows[0]], table.lines[rows[0]], format_duration(minutes),
+        )  # fmt: skip
+    wet = depths[depths > 0]
+    if len(wet) >= 5 and (wet.max() < 0.3 or (not minutes and np.median(wet) > world_record(1440))):
+        log.warning("%s: the usual maximum of '%s' is %.3g mm. Check --units.", table.path, column, np.median(wet))
 
 
-def column_depths(table: Table, column: str, units: str | None, minutes: int | None) -> tuple[np.ndarray, str]:
-    """A column in mm, or in mm h-1 for a rate of unknown duration. Codes for missing values become NaN."""
-    values = table.numbers(column)
-    with naming(table.path):
-        factor, new_units = conversion(units or table.units(column) or titled_units(table), minutes)
-    usual = np.median(values[values > 0]) if (values > 0).any() else 0
-    is_high = values * factor > world_record(minutes) if minutes else values > max(998, 4 * usual)
-    is_code = (values < 0) | np.isinf(values) | (is_high & np.isin(values, FILL_VALUES))
-    for rows, kind in (
-        (np.flatnonzero(is_code), "negative or a fill value, and count as missing"),
-        (np.flatnonzero(is_high & ~is_code & bool(minutes)), "above the world record, and are kept: check the units"),
-    ):
-        if len(rows):
-            first = f"{values[rows[0]]:g} on line {table.lines[rows[0]]}"
-            log.warning("%s: %d values of '%s', such as %s, are %s.", table.path, len(rows), column, first, kind)
-    return np.where(is_code, np.nan, values * factor), new_units
+def _warn_of_outages(table: Table, records: list[AnnualRecord]) -> None:
+    """A rare year of 0, where no other comes near it."""
+    found = []
+    for record in records:
+        values = np.atleast_2d(record.values)[0]
+        wet, dry = values[values > 0], record.years[values == 0]
+        if 0 < len(dry) <= len(values) / 10 and wet.min() > np.median(wet) / 4:
+            found.append(f"{record.site} in {format_years(dry.tolist())}")
+    if found:
+        log.warning(
+            "%s: no rain at all at a wet place looks like an outage: %s. Blank it, or give --missing 0.",
+            table.path, "; ".join(found[:5]) + f" and {len(found) - 5} more" * (len(found) > 5),
+        )  # fmt: skip

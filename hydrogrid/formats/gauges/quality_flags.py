@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.formats.gauges.downloads import JMA, Download
+from hydrogrid.formats.meaning.quantities import names_rain, words
 from hydrogrid.formats.tables.headers import is_missing, plain
 from hydrogrid.formats.tables.legend import definition
-from hydrogrid.formats.tables.quantities import names_rain, words
 from hydrogrid.formats.tables.table_reader import Table, bare_name
 
 log = logging.getLogger(__name__)
@@ -48,15 +48,15 @@ def read_flags(table: Table, column: str, values: np.ndarray, download: Download
     return Flags(failed, incomplete & ~failed, names[0] if names else column)
 
 
-def days_covered(table: Table, column: str) -> np.ndarray | None:
-    """The days that each row's total covers, if a column gives them. They are NaN where it is blank."""
+def days_covered(table: Table, column: str) -> np.ndarray:
+    """The days that each row's total covers, where a column gives them; elsewhere 0 or NaN."""
     for name in table.columns:
         if name != column and _COVERED.search(words(name)) and table.kind(name) == "number":
             days = table.numbers(name)
             # A count of the year's days, or of those since the last rain, is seldom 1.
             if np.count_nonzero(days > 1) <= len(table) / 2:
                 return days
-    return None
+    return np.zeros(len(table), np.float32)
 
 
 def _jma_flags(table: Table, column: str) -> list[str]:

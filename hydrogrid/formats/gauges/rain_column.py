@@ -9,9 +9,9 @@ import numpy as np
 from hydrogrid.errors import InputError, suggestion
 from hydrogrid.formats.gauges.downloads import JMA, Download
 from hydrogrid.formats.gauges.row_times import time_columns
+from hydrogrid.formats.meaning.quantities import describes_values, names_rain, other_quantity
 from hydrogrid.formats.tables.headers import is_missing, plain
 from hydrogrid.formats.tables.legend import definition
-from hydrogrid.formats.tables.quantities import describes_values, names_other, names_rain
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.notation import split_list
 
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 _KEY = re.compile(r"^(?:q|qc|qn|id|no|index|station|stn|site|staid|souid)(?![a-z])|flag")
 _INITIAL = re.compile(r"[pr](?![a-z])")
-_STATION = r"(?:stations?|stn|sta|site|gauge|gage|estacion|estación|estacao|estação|stazione|poste?|станция|地点|観測所|站点?|지점)"
+_STATION = r"(?:stations?|stn|sta|site|gau?ge|estaci[oó]n|esta[cç][aã]o|stazione|poste?|станция|地点|観測所|站点?|지점)"
 # A number is preferred, since a station may change its name.
 _STATION_NAMES = (
     rf".*{_STATION}(?:id|no|nr|number|code|番号|号)|(?:num|id|cod(?:e|igo)?){_STATION}|climateid",
@@ -56,7 +56,8 @@ def _candidates(table: Table, others: list[str], numeric: list[str]) -> list[str
     possible = [
         name
         for name in others
-        if not any(map(names_other, texts[name])) and (table.units(name) or not any(map(describes_values, texts[name])))
+        if not any(map(other_quantity, texts[name]))
+        and (table.units(name) or not any(map(describes_values, texts[name])))
     ]
     named = [name for name in possible if any(map(names_rain, texts[name]))]
     if found := [name for name in named if name in numeric]:
@@ -80,13 +81,13 @@ def _is_jma_total(table: Table, column: str) -> bool:
     return not any(below) and "最大" not in name and "日数" not in name
 
 
-def station_rows(table: Table, wanted: str | None) -> tuple[Table, str]:
+def station_rows(table: Table, wanted: str | None, column: str | None = None) -> tuple[Table, str]:
     """The rows of the only station, or of those `wanted`; and its name, which is empty where the table has none."""
     columns = [name for form in _STATION_NAMES for name in table.columns if re.fullmatch(form, bare_name(name))]
     # A column with a new value on most rows counts the rows, or is the rain at a place called 'Station'.
     columns = [name for name in dict.fromkeys(columns) if _is_in_stretches(table, name)]
     if wanted is not None:
-        return _picked(table, columns, wanted), ""
+        return _picked(table, [table.pick(column)] if column else columns, wanted), ""
     if not columns:
         return table, ""
     found = {_key(text): text for text in table.labels(columns[0])[0] if text}
@@ -120,4 +121,6 @@ def _picked(table: Table, columns: Sequence[str], wanted: str) -> Table:
         texts, which = table.labels(column)
         if (chosen := np.array([_key(text) in keys for text in texts])).any():
             return table.where(chosen[which])
-    raise InputError(f"{table.path}: there is no station '{wanted}'. {suggestion(wanted, table.labels(columns[0])[0][:20])}")
+    raise InputError(
+        f"{table.path}: there is no station '{wanted}'. {suggestion(wanted, table.labels(columns[0])[0][:20])}"
+    )

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.gauges.downloads import is_jma_download
 from hydrogrid.formats.tables.headers import plain
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.formats.tables.written_dates import DAY, Stamps, days_since_1970
 
-_YEAR = ("year", "yr", "yyyy", "年", "jahr")
-_MONTH = ("month", "mon", "mo", "月", "monat")
-_DAY = ("day", "dy", "dd", "日", "tag")
+_YEAR = ("year", "yr", "yyyy", "年", "jahr", "annee", "année", "año", "ano", "anno", "jaar", "rok", "год", "년")
+_MONTH = ("month", "mon", "mo", "月", "monat", "mois", "mes", "mês", "mese", "maand", "месяц", "월")
+_DAY = ("day", "dy", "dd", "日", "tag", "jour", "dia", "día", "giorno", "dag", "день", "일")
 _CLOCK = (
     "time",
     "hour",
@@ -30,7 +31,7 @@ _CLOCK = (
     "hora",
 )
 _MINUTE = ("minute", "min", "mi", "分")
-_STAMP = re.compile(r"date|time|datum|fecha|yyyymmdd|^day$|^data$|^zeit|年月日|日時|日付|時刻")
+_STAMP = re.compile(r"date|time|datum|fecha|yyyymmdd|aaaammjj|дата|日期|^day$|^data$|^zeit|年月日|日時|日付|時刻")
 _END = re.compile(r"(?<![a-z])(?:end|ending|to|until|bis)(?![a-z])|end(?:time|date)|終了")
 _ZONES = {"utc": "UTC", "gmt": "UTC", "jst": "Asia/Tokyo", "日本時間": "Asia/Tokyo"}
 
@@ -40,11 +41,6 @@ class GaugeTimes(NamedTuple):
     column: str  # the one to name in a message
     zone: str | None
     end_step: bool  # whether the stamps are known to end their steps
-
-
-def is_jma_download(table: Table) -> bool:
-    has_title = any("ダウンロードした時刻" in title for title in table.titles)
-    return has_title or any("品質情報" in heading or "均質番号" in heading for heading in table.headings)
 
 
 def time_columns(table: Table) -> list[str]:
@@ -86,7 +82,7 @@ def read_times(table: Table) -> GaugeTimes:
             seconds += minutes.astype(int) * 60
         times, has_hour_24 = times + seconds.astype("m8[s]"), bool((seconds == DAY).any())
 
-    heading = plain(" ".join(text for name in names for text in table.headings[table.columns.index(name)][1:]))
+    heading = plain(" ".join(text for name in names for text in table.heading(name)[1:]))
     named_zone = next(
         (_ZONES[word] for word in _ZONES if re.search(rf"(?<![a-z]){word}(?![a-z]|\s*[-+])", heading)), None
     )

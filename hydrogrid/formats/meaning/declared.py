@@ -6,13 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_RAIN = re.compile(r"rain|precip(?!itable)|prcp|nieder|neerslag|pluie|lluvia|降水|雨量")
-_SOMETHING_ELSE = re.compile(
-    r"snow|evapo|runoff|pressure|temperature|humidity|soil|cloud|vapou?r|precipitable|height|elevation|altitude|wind"
-    r"|population|discharge|water.?(?:level|table)"
-)
-_NEVER_RAIN = re.compile(r"probabilit|reflectivit|anomal|\berror\b|quality.?index")
-_RATE = re.compile(r"(?:rain|precip|prcp)\w*? ?(?:rate|flux|intensity)|^(?:rate|intensity)\b")
+from hydrogrid.formats.meaning.quantities import names_rain, names_rate, other_quantity
+
 _PERIOD = re.compile(
     r"(?<![\d.])(\d+)[ -]?(h|hr|hour|min|minute)(?:s|ly)?\b[ -]?(?:accum|total|sum|precip|rain|qpe)"
     r"|(?:accum\w*|total|sum|qpe) (?:\w+ )?(?:over|in|of)? ?(?:the )?(?:last |past |previous )?(\d+)[ -]?(h|min)"
@@ -42,16 +37,13 @@ class Declared(NamedTuple):
 
     def other_quantity(self) -> str | None:
         """The word that shows the values to be something else than rain."""
-        found = _NEVER_RAIN.search(self._words) or (
-            not _RAIN.search(self._words) and _SOMETHING_ELSE.search(self._words)
-        )
-        return found[0] if found else None
+        return other_quantity(f"{self.name} {self.description}")
 
     def is_named_rain(self) -> bool:
-        return bool(_RAIN.search(self._words)) and not self.other_quantity()
+        return names_rain(f"{self.name} {self.description}") and not self.other_quantity()
 
     def is_named_rate(self) -> bool:
-        return bool(_RATE.search(self._words))
+        return names_rate(f"{self.name} {self.description}")
 
     def named_period(self) -> int | None:
         """The minutes in a name such as '1-hour accumulation'."""

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.meaning.quantities import names_rain, other_quantity, words
 from hydrogrid.formats.tables.headers import plain
-from hydrogrid.formats.tables.quantities import names_other, names_rain, words
-from hydrogrid.formats.tables.table_reader import Table
+from hydrogrid.formats.tables.table_reader import Table, heading_units
 
 _MM = r"(?:mm|millimet\w+|мм)"
 _INCH = r"(?:inch(?:es)?|pulgadas|pouces|zoll)"
@@ -65,6 +65,11 @@ def stated_units(table: Table, column: str) -> str | None:
     return stated.pop() if len(stated) == 1 else None
 
 
+def units_in(name: str) -> str | None:
+    """The units of rainfall in a name such as 'prec_in' or 'rain (0.1 mm)'."""
+    return _scaled_units(words(name)) or heading_units(name) or _plain_units(words(name))
+
+
 def stated_codes(table: Table, column: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The codes for a missing value, and those for a trace."""
     lines = [words(definition(table, column)), *_general_lines(table)]
@@ -102,7 +107,7 @@ def _general_lines(table: Table) -> list[str]:
     """The titles that are neither about one column nor about something other than rain."""
     named = table.columns[:200]
     lines = [title for title in table.titles if not any(_explanation(title, name) for name in named)]
-    return [words(line) for line in lines if names_rain(line) or not names_other(line)]
+    return [words(line) for line in lines if names_rain(line) or not other_quantity(line)]
 
 
 def _scaled_units(text: str) -> str | None:

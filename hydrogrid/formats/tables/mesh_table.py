@@ -3,12 +3,17 @@
 import logging
 import re
 from collections import defaultdict
+from difflib import SequenceMatcher
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.meaning.quantities import names_rain, other_quantity, words
 from hydrogrid.formats.tables.headers import plain
+from hydrogrid.formats.tables.legend import stated_codes, stated_units
+from hydrogrid.formats.tables.part_years import days_columns, days_needed, kept_rows, suggest_days_column
 from hydrogrid.formats.tables.row_places import Places, find_places
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.formats.tables.written_dates import ERAS
@@ -22,12 +27,23 @@ YEAR_NAMES = ("year", "年", "年度", "西暦", "西暦年", "yr", "yyyy", "yea
 _DURATION_NAMES = ("duration", "duration min", "継続時間", "降雨継続時間")
 _YEAR = re.compile(rf"(?<!\d)(?:1[89]|2[012])\d\d(?!\d|min)|(?<![a-z])({'|'.join(ERAS)})(\d\d?|元)(?:(?=年)|$)")
 _WHEN = re.compile(r"date|time|when|日時|時刻|起日|起時|月日|日付|生起|発生")
-_UNITS_IN_TITLE = re.compile(r"(?:[(\[]|単位 ?:? ?|units? ?:? ?|\bin )(mm|cm|inches|inch|in)(?:[)\]]|$)")
+_PLAIN_WORDS = re.compile(r"max\w*|annual|year|yr|value|mm|am|[xy]|年|度|最大|値|[\W\d]")
 COUNTER = re.compile(r"no|id|index|fid|objectid|row|番号|column1|unnamed0")
 
 
-def maxima_dataset(table: Table, column: str | None = None, year_of_file: int | None = None) -> xr.Dataset:
-    """A long or wide table as annual_maximum([duration,] year, lat, lon), with the units that its header states."""
+def maxima_dataset(
+    table: Table,
+    column: str | None = None,
+    year_of_file: int | None = None,
+    days_column: str | None = None,
+    min_coverage: float | None = None,
+    keep_large: bool = False,
+    units: str | None = None,
+) -> xr.Dataset:
+    """A long or wide table as annual_maximum([duration,] year, lat, lon), with its `units`, or those that it states.
+
+    A year whose `days_column` is below `min_coverage` is left out, unless `keep_large` keeps it.
+    """
     places = find_places(table)
     # Beside columns for the years, a column 'year' tells when the largest of all fell.
     year = table.find(*YEAR_NAMES) if sum(bool(_YEAR.search(plain(name))) for name in table.columns) < 2 else None
@@ -40,15 +56,19 @@ def maxima_dataset(table: Table, column: str | None = None, year_of_file: int | 
                 "Give a column 'year', or head a column with each year."
             )
         years = read_years(table, year) if year else np.full(len(table), year_of_file)
-        return _long_dataset(table, places, years, year or "", column)
+        days = table.pick(days_column) if days_column else None
+        return _long_dataset(
+            table, places, years, year or "", column, days, days_needed(min_coverage), keep_large, units
+        )
+    if days_column:
+        raise InputError(f"{table.path}: --days-column needs a row for each place and year. Leave it out.")
     places.require_distinct()
     values = np.stack([table.numbers(name).astype(np.float32) for name in wide.values()])
     stated = {table.units(name) for name in wide.values()} - {None}
     if len(stated) > 1:
         raise InputError(f"{table.path}: the years have different units: {quoted(sorted(map(str, stated)))}. Use one.")
-    return _dataset(
-        places, places.spread(values), {"year": list(wide)}, stated.pop() if stated else titled_units(table)
-    )
+    first = next((name for name in wide.values() if table.units(name)), next(iter(wide.values())))
+    return _dataset(places, places.spread(values), {"year": list(wide)}, _attributes(table, first, units))
 
 
 def value_column(
@@ -64,9 +84,20 @@ def value_column(
     return found[0] if found else None
 
 
-def _long_dataset(table: Table, places: Places, row_years: np.ndarray, year: str, column: str | None) -> xr.Dataset:
+def _long_dataset(
+    table: Table,
+    places: Places,
+    row_years: np.ndarray,
+    year: str,
+    column: str | None,
+    days: str | None,
+    min_days: float,
+    keep_large: bool,
+    units: str | None,
+) -> xr.Dataset:
     duration = table.find(*_DURATION_NAMES)
-    name = value_column(table, column, [*places.columns, year, duration or ""], ("number", "text"))
+    no_rain = [*days_columns(table), *filter(other_quantity, table.columns), days or ""]
+    name = value_column(table, column, [*places.columns, year, duration or "", *no_rain], ("number", "text"))
     if name is None:
         raise InputError(f"{table.path}: none of {quoted(table.columns)} holds the rain. Name it with --column.")
     years, layers = np.unique(row_years, return_inverse=True)
@@ -78,19 +109,27 @@ def _long_dataset(table: Table, places: Places, row_years: np.ndarray, year: str
         axes, layers = {"duration": durations.tolist(), **axes}, which * len(years) + layers
     places.require_distinct(layers, "year")
     shape = tuple(map(len, axes.values()))
-    values = places.spread(table.numbers(name).astype(np.float32), layers, int(np.prod(shape)))
-    return _dataset(places, values.reshape(*shape, *values.shape[1:]), axes, table.units(name) or titled_units(table))
+    numbers = table.numbers(name).astype(np.float32)
+    if days:
+        groups = layers // len(years) * int(np.prod(places.grid.shape)) + places.cells
+        numbers[~kept_rows(table, name, numbers, table.numbers(days) >= min_days, groups, keep_large)] = np.nan
+    else:
+        suggest_days_column(table)
+    values = places.spread(numbers, layers, int(np.prod(shape)))
+    return _dataset(places, values.reshape(*shape, *values.shape[1:]), axes, _attributes(table, name, units))
 
 
-def _dataset(places: Places, values: np.ndarray, axes: dict[str, list[int]], units: str | None) -> xr.Dataset:
-    maxima = xr.Variable((*axes, *places.grid.dims), values, {"units": units} if units else {})
+def _attributes(table: Table, column: str, units: str | None) -> dict[str, Any]:
+    """What the table says of a column, as a NetCDF file would."""
+    units = units or stated_units(table, column)
+    missing, trace = stated_codes(table, column)
+    flags = {"flag_values": [*missing, *trace], "flag_meanings": "missing " * len(missing) + "trace " * len(trace)}
+    return ({"units": units} if units else {}) | (flags if missing or trace else {})
+
+
+def _dataset(places: Places, values: np.ndarray, axes: dict[str, list[int]], attributes: dict[str, Any]) -> xr.Dataset:
+    maxima = xr.Variable((*axes, *places.grid.dims), values, attributes)
     return places.grid.variables.assign_coords(axes).assign({NAME: maxima})
-
-
-def titled_units(table: Table) -> str | None:
-    """The units in a title such as 'Annual maxima (inches)' or '単位:mm'."""
-    stated = [units for title in table.titles for units in _UNITS_IN_TITLE.findall(plain(title))]
-    return stated[0] if len(set(stated)) == 1 else None
 
 
 def read_years(table: Table, column: str) -> np.ndarray:
@@ -140,6 +179,8 @@ def _year_columns(table: Table, places: Places, column: str | None) -> dict[int,
         if not chosen:
             raise InputError(f"{table.path}: no column of a year has '{column}' in its name. Check --column.")
         families = {family: families[family] for family in chosen}
+    elif families:
+        families = _families_of_rain(table, families)
 
     columns: dict[int, str] = {}
     for family, members in sorted(families.items(), key=lambda item: -len(item[1])):
@@ -153,6 +194,27 @@ def _year_columns(table: Table, places: Places, column: str | None) -> dict[int,
                 "Keep one, or give --column the part of the name that tells them apart."
             )
     return dict(sorted(columns.items()))
+
+
+def _families_of_rain(table: Table, families: dict[str, dict[int, str]]) -> dict[str, dict[int, str]]:
+    """Leave out the columns that have a year in their names but hold something else, such as 'population_2025'."""
+    possible = [family for family in families if not other_quantity(family)]
+    if not possible:
+        names = [name for members in families.values() for name in members.values()]
+        raise InputError(f"{table.path}: {quoted(names, 3)} are no rain. If they are meant, name them with --column.")
+    main = max(possible, key=lambda family: (names_rain(family) and len(families[family]) > 1, len(families[family])))
+
+    def belongs(family: str) -> bool:
+        own, usual = (_PLAIN_WORDS.sub("", words(one)) for one in (family, main))
+        is_alike = not own or names_rain(family) or SequenceMatcher(None, own, usual).ratio() > 0.7
+        # One that shares years with the rain could be meant in its place, so the user must choose.
+        return is_alike or len(families[family].keys() & families[main].keys()) > 1
+
+    kept = {family: families[family] for family in possible if belongs(family)}
+    if others := [name for family in families.keys() - kept for name in families[family].values()]:
+        example = next(iter(families[main].values()))
+        log.warning("%s: %s is not headed like '%s', and is left out.", table.path, quoted(sorted(others)), example)
+    return kept
 
 
 def _is_when(table: Table, name: str, years: list[re.Match[str]]) -> bool:

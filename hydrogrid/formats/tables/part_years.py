@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from hydrogrid.formats.tables.quantities import words
+from hydrogrid.formats.meaning.quantities import words
 from hydrogrid.formats.tables.table_reader import Table, quoted
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from typing import Any
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.tables.headers import is_missing
-from hydrogrid.formats.tables.row_places import CUT_SHORT, hemisphere
+from hydrogrid.formats.tables.row_places import CUT_SHORT
 from hydrogrid.formats.tables.table_reader import Table, quoted, read_table
 from hydrogrid.grid.places.lookup import Place
 from hydrogrid.grid.places.place_lists import find_columns, read_place
@@ -34,8 +34,6 @@ def _cells(table: Table, role: str | float, column: str) -> list[Any]:
     if role != "duration":
         if role not in ("mesh", "lat", "lon") and table.units(column) not in (None, DEPTH, RATE, "mm/h"):
             raise InputError(f"'{column}' is not in mm. Give the gauges' values in the fit's units.")
-        if role in ("lat", "lon") and hemisphere(table, column) < 0:
-            return (-table.numbers(column)).tolist()
         try:
             numbers = table.numbers(column, whole=role == "mesh").tolist()
             is_cut = [role == "mesh" and CUT_SHORT.fullmatch(text) for text in texts]

@@ -9,8 +9,8 @@ import numpy as np
 from dask.delayed import delayed
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.meaning.quantities import words
 from hydrogrid.formats.tables.headers import plain
-from hydrogrid.formats.tables.quantities import words
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.grid.geometry import Grid, geographic_grid
 from hydrogrid.grid.places.mesh import is_mesh_code, mesh_axes, mesh_grid, mesh_indices
@@ -23,7 +23,9 @@ _MESH = re.compile(r"mesh|メッシュ|^(?:grid)?code$|^コード$")
 _LATITUDE = ("lat", "latitude", "緯度", "北緯", "lat deg", "中心緯度")
 _LONGITUDE = ("lon", "longitude", "long", "lng", "経度", "東経", "lon deg", "中心経度")
 _NEGATIVE = re.compile(r"\b(?:[ws]|deg[ws]|west|south|oeste|ouest|sur|sud|sul|zuid)\b|西経|南緯")
-_BOTH_WAYS = re.compile(r"\b(?:[en]|east|north|neg\w*|minus)\b|[-+<]|\bm s\b")  # as in 'lon (E/W)', 'lon (west negative)'
+_BOTH_WAYS = re.compile(
+    r"\b(?:[en]|east|north|neg\w*|minus)\b|[-+<]|\bm s\b"
+)  # as in 'lon (E/W)', 'lon (west negative)'
 _SAME_DEGREES = 2e-5  # float32 against float64
 
 

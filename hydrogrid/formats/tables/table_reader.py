@@ -84,11 +84,7 @@ class Table:
 
     def units(self, column: str) -> str | None:
         """The units of rainfall that a heading states, as in 'rain (mm/h)', 'prec_in', or a row of units."""
-        _, name, *below = (plain(text) for text in self.heading(column))
-        suffix = _UNITS_SUFFIX.search(name)
-        stated = [*_BRACKETS.findall(name), *(text.strip("()[]") for text in below)]
-        stated += [re.sub(r"[_ ](per[_ ])?", "/", suffix[1])] if suffix else []
-        return next((units for units in stated if is_rainfall_units(units)), None)
+        return heading_units(*self.heading(column)[1:])
 
     def text(self, column: str, rows: np.ndarray | slice = np.s_[:]) -> np.ndarray:
         """A column's cells as they are, but for outer spaces."""
@@ -111,7 +107,9 @@ class Table:
         with self._reading(column) as texts:
             return parse_numbers(texts, self._decimal_mark, whole, marks)
 
-    def marked_numbers(self, column: str, marks: str, others: Mapping[str, float] | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def marked_numbers(
+        self, column: str, marks: str, others: Mapping[str, float] | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A column's numbers, and the byte of any of the `marks` that follows each, as in '12.5 ]', or else 0."""
         with self._reading(column) as texts:
             found, content = np.zeros(len(texts), np.uint8), texts.tobytes()
@@ -176,6 +174,13 @@ def read_table(path: Path, head: bool = False, encoding: str | None = None) -> T
         cells = _read_cells(Path(path), head, encoding)
         rows, headings, titles, has_header = find_rows(cells, path)
     return Table(Path(path), _distinct_names(headings), headings, titles, has_header, cells, rows)
+
+
+def heading_units(name: str, *below: str) -> str | None:
+    suffix = _UNITS_SUFFIX.search(plain(name))
+    stated = [*_BRACKETS.findall(plain(name)), *(plain(text).strip("()[]") for text in below)]
+    stated += [re.sub(r"[_ ](per[_ ])?", "/", suffix[1])] if suffix else []
+    return next((units for units in stated if is_rainfall_units(units)), None)
 
 
 def bare_name(name: str) -> str:

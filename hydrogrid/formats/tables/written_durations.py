@@ -4,8 +4,8 @@ import re
 from contextlib import suppress
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.meaning.quantities import words
 from hydrogrid.formats.tables.headers import plain
-from hydrogrid.formats.tables.quantities import words
 from hydrogrid.formats.tables.table_reader import Table
 from hydrogrid.notation import parse_duration
 

@@ -1,0 +1,207 @@
+"""Puts a gauge's rows on one regular time axis, and turns their values into depths."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrogrid.errors import InputError, naming
+from hydrogrid.formats.gauges.local_clock import without_summer_time
+from hydrogrid.formats.gauges.series import INCOMPLETE, LISTED, GaugeSeries, format_time
+from hydrogrid.formats.meaning.declared import Declared
+from hydrogrid.formats.meaning.depths import depths_of, in_millimetres
+from hydrogrid.formats.meaning.evidence import Evidence
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.formats.meaning.settle import Meaning, period_of, settle, warn_of_doubts
+from hydrogrid.formats.meaning.verdict import conclude
+from hydrogrid.limits import MAX_CELLS, check_limit
+from hydrogrid.notation import format_duration
+
+log = logging.getLogger(__name__)
+
+LONGEST_STEP = 10 * 1440  # minutes
+_OTHER_STEP_RUN = 100  # this many equal gaps in a row are no gaps, but another step
+
+
+class Values(NamedTuple):
+    """A column of rain as it is written. The arrays have an item for each row."""
+
+    declared: Declared
+    numbers: np.ndarray
+    failed: np.ndarray  # its quality check
+    incomplete: np.ndarray
+    days: np.ndarray  # that a total covers; 0 or NaN where that is not said
+    flag_name: str = ""
+    has_headed_units: bool = False
+
+
+class Part(NamedTuple):
+    """One file's rows."""
+
+    source: str
+    minutes: np.ndarray  # each row's stamp, since 1970
+    zone: str | None
+    columns: list[Values]
+    error: Callable[[int, str], InputError]  # about a row's time
+    place: Callable[[int], str]  # of a row, such as 'line 5'
+    station: str = ""
+
+
+def build_series(parts: Sequence[Part], options: ReadingOptions, timezone: str | None = None) -> GaugeSeries:
+    """One series from its files' rows. `timezone` is the clock of stamps that do not name theirs."""
+    minutes, zone = np.concatenate([part.minutes for part in parts]), parts[0].zone
+    source, clock = parts[0].source, zone or timezone
+    if len(minutes) < 2:
+        raise InputError(f"{source}: one row is no series. Give a longer record.")
+    if timezone and not zone:
+        minutes, zone = without_summer_time(minutes, timezone)
+        clock = f"{timezone}, moved to {zone}" if zone else f"{timezone} as written"
+    step = _find_step(parts, minutes)
+    with naming(source):
+        period = period_of(parts[0].columns[0].declared, options, step) or step
+        if period % step and step % period:
+            raise InputError(f"--period {format_duration(period)} does not fit steps of {format_duration(step)}.")
+        step, first = min(step, period), minutes.min()
+        slots = (minutes - first) // step
+        count = int(slots.max()) + 1
+        span = f"steps from {format_time(first * 60)} to {format_time(minutes.max() * 60)}"
+        check_limit(count * len(parts[0].columns), MAX_CELLS, span, "Is one of the dates mistyped?")
+        times = ((first + step * np.arange(count)) * 60).view("M8[s]")
+        axis = GaugeSeries(times, step, np.empty((0, count)), (), timezone=zone, station=parts[0].station)
+        own_slots = np.split(slots, np.cumsum([len(part.minutes) for part in parts])[:-1])
+        columns = [
+            _with_depths(axis, list(zip(values, own_slots, strict=True)), options, period, clock, source)
+            for values in zip(*(part.columns for part in parts), strict=True)
+        ]
+    if count > len(minutes):
+        log.info("%s: %s steps have no row, and count as missing.", source, f"{count - len(minutes):,} of {count:,}")
+    if len(columns) == 1:
+        return columns[0]
+    depths, names = np.concatenate([one.depths for one in columns]), tuple(one.columns[0] for one in columns)
+    return replace(columns[0], depths=depths, columns=names, reading="; ".join(one.reading for one in columns))
+
+
+def _with_depths(
+    axis: GaugeSeries,
+    files: list[tuple[Values, np.ndarray]],
+    options: ReadingOptions,
+    period: int,
+    clock: str | None,
+    source: str,
+) -> GaugeSeries:
+    """The series of one column, from each file's values and the steps of its rows."""
+    count, name = len(axis.times), files[0][0].declared.name
+    ends = "end" if any(values.declared.stamps == "end" for values, _ in files) else None
+    # Files that declare the same are one record, whose codes stand out and whose totals run on.
+    records: dict[Meaning, list[tuple[Values, np.ndarray]]] = {}
+    for values, slots in files:
+        meaning = settle(values.declared._replace(name=name, stamps=ends), options, period)
+        records.setdefault(meaning, []).append((values, slots))
+    depths, marks = np.full(count, np.nan), np.zeros(count, np.uint8)
+    running = depths.copy() if meaning.is_total else None
+    lines, long_totals = [], {}
+    for meaning, members in records.items():
+        values, slots = _joined(members)
+        stamps = axis.times.view(np.int64)[slots]
+        numbers = np.where(values.failed, np.nan, values.numbers)
+        depths[slots], evidence = depths_of(numbers, stamps, meaning)
+        if running is not None:
+            running[slots] = in_millimetres(numbers[:, None], stamps, meaning, Evidence())[:, 0]
+        flagged = values.failed & (values.numbers >= 0)
+        evidence.leave_out(f"flagged in '{values.flag_name}'", values.numbers[:, None], flagged, stamps, False)
+        warn_of_doubts(values.declared, meaning, source)
+        lines.append(conclude(evidence, meaning, lambda spot: format_time(spot.stamp, axis.step), clock))
+        marks[slots] = LISTED + INCOMPLETE * values.incomplete.view(np.uint8)
+        for row in np.flatnonzero((values.days * 1440 > period) & ~np.isnan(depths[slots])):
+            long_totals[int(slots[row])] = int(-(-values.days[row] * 1440 // axis.step)), float(depths[slots[row]])
+    _take_out(long_totals, depths, marks)
+    series = replace(
+        axis, depths=depths[None], columns=(name,), stamps_end_step=meaning.stamps == "end", marks=marks,
+        long_totals=long_totals, running=running, meaning=meaning, has_headed_units=values.has_headed_units,
+    )  # fmt: skip
+    return replace(series, reading="; ".join([*lines, *_notes(series)]))
+
+
+def _joined(files: list[tuple[Values, np.ndarray]]) -> tuple[Values, np.ndarray]:
+    """The rows of several files, in the order of time."""
+    slots = np.concatenate([own for _, own in files])
+    order = np.argsort(slots) if (slots[1:] < slots[:-1]).any() else np.s_[:]
+    names = "numbers", "failed", "incomplete", "days"
+    arrays = {name: np.concatenate([getattr(values, name) for values, _ in files])[order] for name in names}
+    return files[0][0]._replace(**arrays), slots[order]
+
+
+def _take_out(long_totals: dict[int, tuple[int, float]], depths: np.ndarray, marks: np.ndarray) -> None:
+    """A total of several steps is the depth of none. If it is 0, all of them were dry."""
+    for last, (steps, depth) in list(long_totals.items()):
+        if depth:
+            depths[last] = np.nan
+        else:
+            covered = np.s_[max(last + 1 - steps, 0) : last + 1]
+            depths[covered], marks[covered] = np.nan_to_num(depths[covered]), marks[covered] | LISTED
+            del long_totals[last]
+
+
+def _notes(series: GaugeSeries) -> list[str]:
+    """Log the values that count only in part."""
+    notes, stamps = [], series.times.view(np.int64)
+    if totals := series.long_totals:
+        last = max(totals, key=lambda step: totals[step][1])
+        steps, depth = totals[last]
+        notes.append(
+            f"totals of several days count only in windows that hold all of their days ({len(totals):,}; the largest "
+            f"is {depth:.6g} mm in {steps * series.step / 1440:g} days to {format_time(stamps[last], series.step)})"
+        )
+    if len(bounds := np.flatnonzero(series.marked(INCOMPLETE) & ~np.isnan(series.depths[0]))):
+        step = bounds[series.depths[0, bounds].argmax()]
+        notes.append(
+            f"incomplete values count towards a maximum, but not towards coverage ({len(bounds):,}; the largest is "
+            f"{series.depths[0, step]:.6g} mm at {format_time(stamps[step], series.step)})"
+        )
+    for note in notes:
+        log.info("%s: %s.", series.columns[0], note)
+    return notes
+
+
+def _find_step(parts: Sequence[Part], minutes: np.ndarray) -> int:
+    """The commonest gap between rows [minutes]. Every other must be a multiple of it."""
+    order, gaps = None, np.diff(minutes)
+    if (gaps < 0).any():
+        order = np.argsort(minutes, kind="stable")
+        gaps = np.diff(minutes[order])
+
+    def source(rank: int) -> tuple[Part, int]:
+        row = int(rank if order is None else order[rank])
+        for part in parts[:-1]:
+            if row < len(part.minutes):
+                return part, row
+            row -= len(part.minutes)
+        return parts[-1], row
+
+    def error(rank: int, reason: str) -> InputError:
+        part, row = source(rank)
+        return part.error(row, reason)
+
+    if not gaps.all():
+        rank = int(np.argmin(gaps))
+        part, row = source(rank)
+        where = part.place(row) + (f" of {part.source}" if len(parts) > 1 else "")
+        remedy = "Keep one row for each time, or name the clock with --timezone if it has summer time"
+        raise error(rank + 1, f"repeats the time of {where}. {remedy}.")
+    step = int(np.bincount(np.minimum(gaps, LONGEST_STEP + 1)).argmax())
+    if step > LONGEST_STEP:
+        raise error(1, "is weeks after the time before it. Give a series of daily or shorter steps.")
+    odd = np.flatnonzero(gaps != step)
+    if len(uneven := odd[gaps[odd] % step != 0]):
+        summer = ", or name the clock with --timezone" if abs(gaps[uneven[0]] - step) == 60 else ""
+        raise error(
+            uneven[0] + 1, f"is off the series' steps of {format_duration(step)}. Give rain in regular steps{summer}."
+        )
+    runs = np.flatnonzero(np.diff(gaps, prepend=0))
+    other_steps = runs[(np.diff(runs, append=len(gaps)) >= _OTHER_STEP_RUN) & (gaps[runs] != step)]
+    if len(other_steps):
+        steps = f"{format_duration(int(gaps[other_steps[0]]))}, but the rest has {format_duration(step)}"
+        raise error(other_steps[0] + 1, f"is among steps of {steps}. Give rain in one length of step.")
+    return step
