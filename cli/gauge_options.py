@@ -15,7 +15,7 @@ from . import options
 if TYPE_CHECKING:
     from hydrogrid.site.gauge_source import GaugeSource
 
-station = click.option("--station", metavar="NAME", help="The station to take, where a table's rows are of several.")
+site = click.option("--site", metavar="NAME", help="The station to take, where a table's rows are of several.")
 keep_large = click.option("--keep-large", is_flag=True, help="Keep a part-year that is above the full years' median.")
 days_column = click.option("--days-column", metavar="NAME", help="The column that counts each year's observed days.")
 series = options.together(
@@ -24,7 +24,7 @@ series = options.together(
     options.units,
     options.series_meaning,
     options.encoding,
-    station,
+    site,
     click.option("--timezone", metavar="ZONE", help="For a series: the clock of its stamps, with its summer time."),
     keep_large,
     click.option("--min-coverage", type=float, help="The share of steps, or of days, in a full year.  [default: 0.9]"),

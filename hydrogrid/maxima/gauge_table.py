@@ -38,7 +38,7 @@ def series_maxima(
     reading: ReadingOptions | None = None,
     column: str | None = None,
     units: str | None = None,
-    station: str | None = None,
+    site: str | None = None,
     skip_bad: bool = False,
     update: bool = False,
 ) -> bool:
@@ -49,14 +49,14 @@ def series_maxima(
     beside = real.with_name(f"{hidden_prefix(real)}.state")
     # The column is checked by its name in the series, and the encoding changes no value.
     identity = settings.attributes() | dict(replace(reading, column=None, encoding=None).attributes())
-    identity |= {"station": station} if station else {}
+    identity |= {"site": site} if site else {}
     old = real.read_bytes() if update and real.exists() else None
     with naming(target):
         earlier = read_state(beside, old, identity) if update else None
 
     # A record that was stored as its stamps were written goes on in that way.
     clock = settings.timezone if earlier is None or earlier.timezone else None
-    read = partial(read_gauge, reading=reading, station=station, timezone=clock)
+    read = partial(read_gauge, reading=reading, site=site, timezone=clock)
     series = read([Path(path) for path in (_readable(paths, read) if skip_bad else paths)])
     with naming(paths[0]):
         series = series if earlier is None else merged(earlier, series)

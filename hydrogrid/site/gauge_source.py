@@ -49,7 +49,7 @@ class GaugeSource:
     months: str | None = None
     keep_large: bool = False
     fixed_interval: bool = False
-    station: str | None = None
+    site: str | None = None
     timezone: str | None = None
     accumulated: str | None = None
     period: str | None = None
@@ -91,14 +91,14 @@ class GaugeSource:
         return without_outages(self._read(self.column, self.units))
 
     def _read(self, column: str | None, units: str | None) -> GaugeSeries:
-        given = {"reading": self.options, "station": self.station, "timezone": self.timezone}
-        return in_zone(read_gauge(self.paths, column, units, **given), self.timezone)  # type: ignore[arg-type]
+        series = read_gauge(self.paths, column, units, reading=self.options, site=self.site, timezone=self.timezone)
+        return in_zone(series, self.timezone)
 
     @cached_property
     def table(self) -> MaximaTable:
         table = read_table(self.paths[0], encoding=self.encoding)
-        if self.station is not None:
-            table, _ = station_rows(table, self.station, self.site_column)
+        if self.site is not None:
+            table, _ = station_rows(table, self.site, self.site_column)
         return MaximaTable(table, self.site_column, self.days_column, self.years, self.options, self.keep_large)
 
     @property

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hydrogrid import InputError
+from hydrogrid.formats.gauges.series import INCOMPLETE
 from hydrogrid.formats.gauges.series_reader import is_gauge_series, read_gauge
 
 
@@ -76,7 +77,8 @@ def test_jma_download_with_the_date_in_parts(save):
 def test_jma_hourly_download(save):
     path = save(JMA_HOURLY, encoding="cp932")
     series = read_gauge(path, ["甲 降水量(mm)", "乙 降水量(mm)"])
-    assert_array_equal(series.depths, [[1.5, np.nan, 2], [np.nan, 8, 7]])
+    assert_array_equal(series.depths, [[1.5, 7, 2], [9, 8, 7]])
+    assert series.marked(INCOMPLETE).tolist() == [False, True, False]
     assert (series.stamps_end_step, series.timezone) == (True, "Asia/Tokyo")
     with pytest.raises(InputError, match=r"'甲 降水量\(mm\)', '乙 降水量\(mm\)'. Pick one with --column"):
         read_gauge(path)
@@ -144,7 +146,7 @@ def test_real_jma_downloads(shared):
     for paths in (sorted(folder.glob("tokyo*"), reverse=True), [folder / "yokohama_daily_2006-2016.csv"]):
         frames = [pd.read_csv(path, encoding="cp932", skiprows=3) for path in sorted(paths)]
         frame = pd.concat(one[one["年月日"].notna()] for one in frames)
-        is_good = frame["降水量の合計(mm).2"].astype(int).isin([8, 5])
+        is_good = frame["降水量の合計(mm).2"].astype(int).isin([8, 5, 4])
         assert_array_equal(read_gauge(paths).depths[0], frame["降水量の合計(mm)"].where(is_good))
     with pytest.raises(InputError, match="files of one gauge"):
         read_gauge(sorted(folder.iterdir()))

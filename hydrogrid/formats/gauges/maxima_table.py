@@ -18,7 +18,7 @@ from hydrogrid.formats.meaning.verdict import left_out_notes
 from hydrogrid.formats.tables.headers import plain
 from hydrogrid.formats.tables.legend import stated_codes, stated_units
 from hydrogrid.formats.tables.mesh_table import COUNTER, YEAR_NAMES, read_years
-from hydrogrid.formats.tables.part_years import FULL_YEAR_DAYS, days_columns, kept_rows, suggest_days_column
+from hydrogrid.formats.tables.part_years import FULL_YEAR_DAYS, days_columns, kept_rows, names_days, suggest_days_column
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.formats.tables.written_durations import duration_in, titled_unit
 from hydrogrid.grid.units import conversion
@@ -63,7 +63,7 @@ class MaximaTable:
         """The columns that could hold rain."""
         if len(self.table.columns) == 1 and not self.table.has_header:
             return self.table.columns
-        keys = self.site_column, self._days, self._rank, self._year, *days_columns(self.table)
+        keys = self.site_column, self._days, self._rank, self._year, *filter(names_days, days_columns(self.table))
         named = [name for name in self.table.columns if name not in keys and not _NOT_RAIN.fullmatch(plain(name))]
         return [name for name in named if self.table.kind(name) == "number" and not COUNTER.fullmatch(bare_name(name))]
 
@@ -73,6 +73,8 @@ class MaximaTable:
         numeric = self.value_columns()
         found = [name for name in numeric if not other_quantity(name)]
         if len(found) != 1:
+            if not self._days:
+                suggest_days_column(self.table)
             problem = f"{quoted(numeric)} is no rain" if numeric else "no column holds numbers"
             problem = f"several columns could be meant: {quoted(found)}" if found else problem
             raise InputError(f"{self.table.path}: {problem}. Pick one with --column.")

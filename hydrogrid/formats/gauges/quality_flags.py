@@ -26,6 +26,7 @@ _COVERED = re.compile(
     r"period over|accumulation (?:period|days)|days (?:of )?(?:accum|cover|measured|in total)|\b(?:n ?days|dapr)\b"
     r"|^(?:(?:no|number) of )?days$|(?:period|covers?|span|accum\w*|duration)\W+(?:in )?days|anzahl tage|nb jours"
 )
+_MOST_FLAGS = 15  # a column with more kinds of cells holds a measurement, such as the discharge Q
 _RARE = 0.1  # the largest share of the wet values that a flag for something amiss is taken to have
 
 
@@ -80,8 +81,8 @@ def _flag_columns(table: Table, column: str) -> list[str]:
         if bare_name(name) == f"q{own}" or (is_flag and (is_own or (follows and not subject))):
             found.append(name)
         follows = name == column or (follows and (is_flag or table.kind(name) != "number" or "days" in words(name)))
-    lone = [name for name in table.columns if name != column and _FLAG.fullmatch(words(name))]
-    return found or (lone if len(lone) == 1 else [])
+    lone = [name for name in table.columns if name != column and re.fullmatch("q?flag|qc|quality", bare_name(name))]
+    return [name for name in found or lone[:1] if len(set(table.sample(name))) <= _MOST_FLAGS]
 
 
 def _meaning(table: Table, name: str, flag: str, download: Download) -> str:
@@ -96,7 +97,7 @@ def _meaning(table: Table, name: str, flag: str, download: Download) -> str:
     if name.upper().endswith("_ATTRIBUTES") and "," in flag:
         return "failed" if flag.split(",")[1].strip() else "good"
     kind = re.search(r"\b([qms]) ?flag", words(name))
-    if kind and not flag.isdigit() and len(flag) == 1 and (kind[1] != "q" or "" in table.sample(name)):
+    if kind and not flag.isdigit() and len(flag) == 1 and (kind[1] != "q" or "" in table.labels(name)[0]):
         return "failed" if kind[1] == "q" else "good"
     explained = re.search(rf"(?<![\w.]){re.escape(flag)} ?[=:] ?'?([^\W\d][^;,=:)']*)", definition(table, name))
     said = explained[1] if flag and explained else flag

@@ -94,7 +94,7 @@ def station_rows(table: Table, wanted: str | None, column: str | None = None) ->
     if len(found) > 1:
         raise InputError(
             f"{table.path}: '{columns[0]}' names {len(found)} stations: {quoted(list(found.values()))}. "
-            "Pick one with --station, or list those that are one gauge."
+            "Pick one with --site, or list those that are one gauge."
         )
     return table, next(iter(found.values()), "")
 
@@ -115,7 +115,7 @@ def _key(name: str) -> str:
 
 def _picked(table: Table, columns: Sequence[str], wanted: str) -> Table:
     if not columns:
-        raise InputError(f"{table.path}: --station needs a column that names the stations. Head it 'station'.")
+        raise InputError(f"{table.path}: --site needs a column that names the stations. Head it 'station'.")
     keys = {_key(name) for name in (wanted, *split_list(wanted))}
     for column in columns:
         texts, which = table.labels(column)

@@ -51,7 +51,7 @@ def read_gauge(
     units: str | None = None,
     *,
     reading: ReadingOptions | None = None,
-    station: str | None = None,
+    site: str | None = None,
     timezone: str | None = None,
 ) -> GaugeSeries:
     """Read a gauge series.
@@ -66,8 +66,8 @@ def read_gauge(
         Those of the rain, in place of what the table says. With neither, they are mm.
     reading
         The other options that say what the values mean.
-    station
-        Which to take, where the rows are of several.
+    site
+        The station to take, where the rows are of several.
     timezone
         The clock of stamps that do not name theirs.
     """
@@ -76,13 +76,13 @@ def read_gauge(
     wanted = [columns] if isinstance(columns, str) else list(columns or ())
     reading = replace(reading, units=units or reading.units, column=next(iter(wanted), None))
     paths = [Path(path)] if isinstance(path, str | Path) else [Path(one) for one in path]
-    parts = [_read_part(one, wanted, reading, station) for one in paths]
+    parts = [_read_part(one, wanted, reading, site) for one in paths]
     _check_alike(parts)
     return build_series(parts, reading, timezone)
 
 
-def _read_part(path: Path, wanted: list[str], reading: ReadingOptions, station: str | None) -> Part:
-    table, station = station_rows(read_table(path, encoding=reading.encoding), station)
+def _read_part(path: Path, wanted: list[str], reading: ReadingOptions, site: str | None) -> Part:
+    table, station = station_rows(read_table(path, encoding=reading.encoding), site)
     download = find_download(table)
     times = read_times(table)
     if holds_day_numbers(table, times.column):

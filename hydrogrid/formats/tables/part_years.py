@@ -18,6 +18,10 @@ def days_needed(min_coverage: float | None) -> float:
     return FULL_YEAR_DAYS if min_coverage is None else min_coverage * 365
 
 
+def names_days(name: str) -> bool:
+    return bool(_DAYS.search(words(name)))
+
+
 def days_columns(table: Table) -> list[str]:
     """The columns that look like counts of each year's observed days."""
 
@@ -26,7 +30,7 @@ def days_columns(table: Table) -> list[str]:
         if not cells or not all(cell.isdecimal() and len(cell) < 4 and int(cell) <= 366 for cell in cells):
             return False
         full = np.mean([int(cell) >= 365 for cell in cells])
-        return bool(full > 0.5 or (_DAYS.search(words(name)) and max(map(int, cells)) >= FULL_YEAR_DAYS))
+        return bool(full > 0.5 or (names_days(name) and max(map(int, cells)) >= FULL_YEAR_DAYS))
 
     return [name for name in table.columns if counts_days(name)]
 
