@@ -9,8 +9,7 @@ import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.fitting.fit_settings import FitSettings
-from hydrogrid.fitting.gathering import survey_tasks
-from hydrogrid.fitting.intervals import borrowed_margins
+from hydrogrid.fitting.intervals import borrowed_margins, refitted_surveys
 from hydrogrid.fitting.patches import CellValues, Patch, curve_values, tiled_fit
 from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.metadata import FIT_FIELDS
@@ -43,7 +42,7 @@ def fit_sites(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile]) -> T
     method = choose_method(settings.distribution, settings.estimator, settings.ranks)
     settings = replace(settings, distribution=method.distribution, estimator=method.estimator)
     fields = {"parameters": replace(FIT_FIELDS["parameters"], dims=("rank", "parameter"))} if settings.ranks > 1 else {}
-    surveys = survey_tasks(maxima, settings, tiles, even_spacing(maxima.grid)) if settings.interval else []
+    surveys = refitted_surveys(maxima, settings, even_spacing(maxima.grid))
     margins = borrowed_margins(surveys, [partial(_SiteRefit, settings)] * len(surveys), settings)
     return tiled_fit(_fit_patch, maxima, settings, tiles, fields=fields, margins=margins)
 

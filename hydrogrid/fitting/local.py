@@ -8,8 +8,7 @@ import numpy as np
 
 from hydrogrid.fitting.dependence import Dependence, adjusted_tests, dependence_extras
 from hydrogrid.fitting.fit_settings import FitSettings
-from hydrogrid.fitting.gathering import survey_tasks
-from hydrogrid.fitting.intervals import borrowed_margins
+from hydrogrid.fitting.intervals import borrowed_margins, refitted_surveys
 from hydrogrid.fitting.patches import CellValues, Patch, curve_values, tiled_fit
 from hydrogrid.fitting.refit import NeighbourhoodRefit
 from hydrogrid.grid.checked_maxima import Maxima
@@ -36,8 +35,8 @@ class Neighbourhoods(NamedTuple):
 
 def fit_local(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile]) -> TiledDataset:
     spacing = cell_spacing(maxima.grid, settings.cell_size) if settings.dependence else even_spacing(maxima.grid)
-    surveys = survey_tasks(maxima, settings, tiles, spacing) if settings.dependence or settings.interval else []
-    extras = dependence_extras(surveys, spacing, settings)
+    surveys = refitted_surveys(maxima, settings, spacing, settings.offsets)
+    extras = dependence_extras(maxima, settings, spacing)
     return tiled_fit(
         _fit_patch,
         maxima,
@@ -65,12 +64,14 @@ def find_neighbourhoods(patch: Patch) -> Neighbourhoods:
     return Neighbourhoods(neighbours, regions, average_regions(patch.records, regions, patch.settings.keep_discordant))
 
 
-def regional_values(regions: Regions, averages: Averages, settings: FitSettings, simulation: Simulation) -> CellValues:
+def regional_values(
+    averages: Averages, discordant: np.ndarray, settings: FitSettings, simulation: Simulation
+) -> CellValues:
     """The variables that belong to a whole region, for each region."""
     tests = run_tests(averages, simulation, settings.all_heterogeneity)
     return {
         "n_cells": averages.counts.sum(axis=1),
-        "n_discordant": count_discordant(regions, averages),
+        "n_discordant": discordant,
         **dict(zip(RATIOS, averages.ratios.T, strict=False)),
         **dict(zip(HETEROGENEITY, tests.heterogeneity.T, strict=False)),
         "z": tests.z.T,
@@ -85,7 +86,8 @@ def chosen_curves(z: np.ndarray, ratios: np.ndarray, distribution: str) -> tuple
 def neighbourhood_values(patch: Patch, found: Neighbourhoods, dependences: Sequence[Dependence]) -> CellValues:
     """The tests of each cell's neighbourhood. With --dependence, `dependences` has one for each duration."""
     settings = patch.settings
-    values = regional_values(found.regions, found.averages, settings, Simulation(settings.simulations, settings.seed))
+    discordant = count_discordant(found.regions, found.averages)
+    values = regional_values(found.averages, discordant, settings, Simulation(settings.simulations, settings.seed))
     own_slot = found.regions.starts[:-1] + (found.neighbours[:, : settings.offsets.index((0, 0))] >= 0).sum(axis=1)
     if dependences:
         values |= adjusted_tests(patch, found.neighbours, found.averages, dependences[patch.duration])

@@ -15,12 +15,11 @@ from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.fitting.screening import screen_tile
 from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.metadata import FIT_FIELDS, Field, build_template
-from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, map_tiles, without_halo
+from hydrogrid.grid.tiles import ByTile, Tile, TiledDataset, TileResult, map_tiles, without_halo
 from hydrogrid.notation import format_years
 from hydrogrid.stats.distributions.names import NONE
 from hydrogrid.stats.growth import growth_factors
 from hydrogrid.stats.lmoments import Records, describe_records
-from hydrogrid.stats.pooling.survey import cell_keys
 from hydrogrid.stats.status import NO_DATA, NO_FIT, OK
 
 COMMON_FIELDS = (
@@ -68,19 +67,11 @@ class Patch:
         """The numbers of the tile's own valid cells: those that a method gives values for."""
         return self.inner[self.is_valid]
 
-    def look_up(self, table: "CellTable") -> CellValues:
-        """The part of a table of the whole grid that belongs to `cells`."""
+    @cached_property
+    def places(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of `cells` in the whole grid."""
         rows, columns = np.nonzero(self.is_valid)
-        found = np.searchsorted(table.keys, cell_keys(rows + self.tile.rows.start, columns + self.tile.columns.start))
-        return {name: values[..., found] for name, values in table.values.items()}
-
-
-@dataclass(frozen=True, eq=False)
-class CellTable:
-    """Values for all valid cells of one duration, in the order of its Survey."""
-
-    keys: np.ndarray
-    values: CellValues
+        return rows + self.tile.rows.start, columns + self.tile.columns.start
 
 
 def curve_values(codes: np.ndarray, curves: np.ndarray, index: np.ndarray, settings: FitSettings) -> CellValues:
@@ -100,7 +91,7 @@ def tiled_fit(
     maxima: Maxima,
     settings: FitSettings,
     tiles: Sequence[Tile],
-    *shared: Delayed,
+    *shared: Delayed | ByTile,
     halo: int = 0,
     fields: Mapping[str, Field] | None = None,
     margins: Sequence[Delayed] = (),
@@ -142,7 +133,7 @@ class _TileJob:
     durations: tuple[int, ...]
     units: str
 
-    def __call__(self, window: np.ndarray, tile: Tile, margins: Sequence[CellTable], *shared: Any) -> TileResult:
+    def __call__(self, window: np.ndarray, tile: Tile, margins: Sequence[Any], *shared: Any) -> TileResult:
         result: TileResult = {"status": np.full((len(window), *tile.shape), NO_DATA, np.int8)}
         own = without_halo(window[:, 0], self.halo)
         if np.isnan(own).all():
@@ -161,7 +152,7 @@ class _TileJob:
                 layer(name, (), duration)[:] = values
             if len(patch.cells):
                 valid = slice(None) if patch.is_valid.all() else np.flatnonzero(patch.is_valid)
-                limits = patch.look_up(margins[duration]) if margins else {}
+                limits = margins[duration](patch) if margins else {}
                 for name, values in (self.fit_patch(patch, *shared) | limits).items():
                     layer(name, values.shape[:-1], duration)[..., valid] = values
         return result

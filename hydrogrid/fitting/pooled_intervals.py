@@ -2,71 +2,117 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hydrogrid.fitting.fit_settings import FitSettings
-from hydrogrid.fitting.intervals import REFITTED_CELLS, jackknife_variance, spread_out, student_factor
-from hydrogrid.fitting.patches import MARGIN, CellTable
+from hydrogrid.fitting.intervals import REFITTED_CELLS, AreaMeans, jackknife_variance, student_factor
+from hydrogrid.stats.distributions.names import WAK
 from hydrogrid.stats.growth import fit_curves, growth_factors
-from hydrogrid.stats.pooling.pooled_moments import Pool, Windows
-from hydrogrid.stats.pooling.window_search import Trial
+from hydrogrid.stats.pooling.pooled_moments import Pooler, Windows
+from hydrogrid.stats.pooling.survey import Survey
+from hydrogrid.stats.pooling.unit_growth import tabulated_growth
 from hydrogrid.stats.status import POOLED
 
 SPLITS = 12
+SPLITS_OF_SAMPLE = 4  # each costs a large grid two more sets of sums, and its many cells make up for them
 NUDGE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
 class PooledRefit:
-    trial: Trial
+    pooler: Pooler
     windows: Windows
     code: int
-    cells: np.ndarray | None = None
+    cells: np.ndarray
 
     def levels(self, kept_years: np.ndarray, periods: Sequence[float]) -> np.ndarray:
-        index, ratios = Pool.of(self.trial.survey, self.trial.artefact, kept_years).statistics(self.windows, self.cells)
+        index, ratios = self.pooler.pool(kept_years).statistics(self.windows, self.cells)
         return index * self.growth(ratios, periods)
 
     def growth(self, ratios: np.ndarray, periods: Sequence[float]) -> np.ndarray:
         return growth_factors(*fit_curves(np.full(len(ratios), self.code), ratios), periods)
 
 
-def pooled_margin(refit: PooledRefit, settings: FitSettings) -> CellTable:
+class SquaredBias(NamedTuple):
+    """The mean square of what the smoothing takes away from ln(level)."""
+
+    of_mean: AreaMeans  # which follows the terrain
+    of_ratios: list[np.ndarray]  # each (period). They are too noisy to map, so the grid has one of each.
+
+
+def halves_of(survey: Survey, seed: int) -> np.ndarray:
+    """(split, year): random halves of the years."""
+    rng, years = np.random.default_rng(seed), np.flatnonzero(survey.has_year)
+    splits = range(SPLITS_OF_SAMPLE if survey.census else SPLITS)
+    return np.array([np.isin(np.arange(len(survey.has_year)), rng.permutation(years)[::2]) for _ in splits])
+
+
+def pooled_margin(refit: PooledRefit, bias: SquaredBias, settings: FitSettings) -> np.ndarray:
+    """Half the width of the interval of ln(level), as (period, cell)."""
     assert settings.interval is not None
-    survey = refit.trial.survey
-    variance = jackknife_variance(survey, refit, settings.return_periods) + _squared_bias(refit, settings)
-    margin = np.sqrt(variance) * student_factor(survey, settings.interval)
-    return CellTable(survey.keys, {MARGIN: margin.astype(np.float32)})
+    survey, cells = refit.pooler.survey, refit.cells
+    if survey.census and refit.code != WAK:
+        variance = _linear_jackknife(refit, settings.return_periods)
+    else:
+        variance = jackknife_variance(survey.folds, refit, settings.return_periods)
+    squared_bias = np.fmax(bias.of_mean.at(survey.rows[cells], survey.columns[cells]), 0)
+    variance += sum((part[:, None] for part in bias.of_ratios), squared_bias)
+    years = np.isfinite(survey.values).sum(axis=1)[cells]
+    return (np.sqrt(variance) * student_factor(years, len(survey.folds), settings.interval)).astype(np.float32)
 
 
-def _squared_bias(refit: PooledRefit, settings: FitSettings) -> np.ndarray:
-    """The mean square of what the smoothing takes away from ln(level), as (period, cell).
+def _linear_jackknife(refit: PooledRefit, periods: Sequence[float]) -> np.ndarray:
+    """`jackknife_variance` from the covariance of the mean, L-CV and L-skewness: one year moves them but little."""
+    windows, cells, folds = refit.windows, refit.cells, refit.pooler.survey.folds
+    values = np.empty((3, len(folds), len(cells)), np.float32)
+    for number, fold in enumerate(folds):
+        pool = refit.pooler.pool(~fold)
+        values[0, number] = pool.index(windows.mean, cells)
+        values[1, number] = pool.averages(windows.l_cv, 1, 1, cells)[0]
+        values[2, number] = pool.averages(windows.l_skewness, 2, 2, cells)[0]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        np.log(values[0], out=values[0])
+        unknown = ~np.isfinite(values.sum(axis=0))
+        count = (len(folds) - unknown.sum(axis=0)).astype(np.float32)
+        np.copyto(values, 0, where=unknown)
+        means = values.sum(axis=1) / count
+        values -= means[:, None]
+        np.copyto(values, 0, where=unknown)
+        unit, slope = tabulated_growth(refit.code, means[2], periods)
+        growth = 1 + means[1] * unit
+        gains = np.float32(1), unit / growth, means[1] * slope / growth
+        spread = sum(
+            gains[a] * gains[b] * (np.einsum("fc,fc->c", values[a], values[b]) * (1 if a == b else 2))
+            for a in range(3)
+            for b in range(a, 3)
+        )
+        return np.where(count > len(folds) / 2, np.maximum(spread, 0) / count * (len(folds) - 1), np.nan)
 
-    A cell's departure from its pooled value is that bias and noise. Two halves of the years share the bias alone, so
-    the product of their departures estimates its square.
+
+def squared_bias(refit: PooledRefit, settings: FitSettings) -> SquaredBias:
+    """A cell's departure from its pooled value is that bias and noise.
+
+    Two halves of the years share the bias alone, so the product of their departures estimates its square.
     """
-    survey, artefact = refit.trial.survey, refit.trial.artefact
-    cells = survey.thinned(REFITTED_CELLS)
-    index, ratios = Pool.of(survey, artefact).statistics(refit.windows, cells)
+    pooler = refit.pooler
+    cells = pooler.survey.thinned(REFITTED_CELLS)
+    index, ratios = pooler.pool().statistics(refit.windows, cells)
 
     def departures(kept_years: np.ndarray) -> np.ndarray:
-        pool = Pool.of(survey, artefact, kept_years)
+        pool = pooler.pool(kept_years)
         mean, pooled = pool.statistics(refit.windows, cells)
         l1, l2, l3 = pool.own[:3, cells]
-        counted = (pool.weighted[0, cells] > 0) & (artefact[cells] == POOLED)
+        counted = (pool.weighted[0, cells] > 0) & (pooler.artefact[cells] == POOLED)
         parts = np.stack([l1 - mean, l2 - pooled[:, 0] * l1, (l3 - pooled[:, 1] * l2) / ratios[:, 0]]) / index
         return np.where(counted, parts, np.nan)
 
-    rng, years = np.random.default_rng(settings.seed), np.flatnonzero(survey.has_year)
-    halves = [np.isin(np.arange(survey.values.shape[1]), rng.permutation(years)[::2]) for _ in range(SPLITS)]
+    halves = halves_of(pooler.survey, settings.seed)
     products = np.ma.masked_invalid([departures(half) * departures(~half) for half in halves]).mean(axis=0)
-
-    # The mean's bias follows the terrain. Those of the ratios are too noisy to map, so the grid has one of each.
-    result = np.fmax(spread_out(survey, cells, products[:1].filled(np.nan)), 0)
-    growth = refit.growth(ratios, settings.return_periods)
-    for ratio, squared_bias in enumerate(np.fmax(products[1:].mean(axis=1).filled(0), 0)):
+    growth, of_ratios = refit.growth(ratios, settings.return_periods), []
+    for ratio, square in enumerate(np.fmax(products[1:].mean(axis=1).filled(0), 0)):
         nudged = refit.growth(ratios + NUDGE * (np.arange(4) == ratio), settings.return_periods)
         slope = np.ma.median(np.ma.masked_invalid(nudged / growth - 1), axis=1).filled(0) / NUDGE
-        result = result + squared_bias * slope[:, None] ** 2
-    return result
+        of_ratios.append(square * slope**2)
+    return SquaredBias(AreaMeans.of(pooler.survey, cells, products[:1].filled(np.nan)), of_ratios)

@@ -1,6 +1,6 @@
 """`fit --zones`: Hosking and Wallis's analysis once for each zone, in place of once around each cell."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import PurePath
@@ -8,50 +8,76 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.delayed import delayed
+from dask.delayed import Delayed, delayed
 
 from hydrogrid.errors import InputError
 from hydrogrid.fitting.fit_settings import FitSettings
-from hydrogrid.fitting.gathering import survey_tasks, unless_empty
-from hydrogrid.fitting.intervals import borrowed_margins
+from hydrogrid.fitting.gathering import unless_empty
+from hydrogrid.fitting.intervals import borrowed_margins, refitted_surveys
 from hydrogrid.fitting.local import chosen_curves, regional_fields, regional_values
-from hydrogrid.fitting.patches import CellTable, CellValues, Patch, curve_values, tiled_fit
-from hydrogrid.fitting.refit import FEWEST_REFIT_YEARS
+from hydrogrid.fitting.panels import join_panels, map_panels
+from hydrogrid.fitting.patches import CellValues, Patch, curve_values, tiled_fit
 from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.places.spacing import even_spacing
 from hydrogrid.grid.places.zoning import Zones, zones_on
 from hydrogrid.grid.tiles import Tile, TiledDataset
+from hydrogrid.stats.distributions.names import NONE
 from hydrogrid.stats.growth import fit_curves, growth_factors
-from hydrogrid.stats.lmoments import describe_records
+from hydrogrid.stats.pooling.kept_years import set_number
 from hydrogrid.stats.pooling.survey import Survey
-from hydrogrid.stats.regions import Regions, average_regions
+from hydrogrid.stats.pooling.zone_sums import (
+    Scatter,
+    ZonedCells,
+    has_ratios,
+    ratio_sums,
+    regional_ratios,
+    scatter_sums,
+    spread_sums,
+    zone_averages,
+)
 from hydrogrid.stats.simulation.large_regions import AnySizeSimulation
-from hydrogrid.stats.status import OK, OUTSIDE_ZONES
+from hydrogrid.stats.status import OUTSIDE_ZONES
 
 
 @dataclass(frozen=True, eq=False)
 class _ZoneFits:
     """One duration's results."""
 
-    cells: CellTable  # each valid cell's `discordancy`, and its `region`: a position in `values`, or -1
+    scatter: Scatter
+    region: np.ndarray  # each zone's position in `values`; -1 if it has no cell, and last for cells in no zone
     values: CellValues  # (..., region), with the chosen `distribution` and its `parameters`
 
 
 def fit_zones(maxima: Maxima, settings: FitSettings, tiles: Sequence[Tile], zones: Any) -> TiledDataset:
     _check_settings(settings)
-    zones = zones_on(maxima.grid, zones)
+    zones, spacing = zones_on(maxima.grid, zones), even_spacing(maxima.grid)
     positions = delayed(maxima.grid.north_up(zones.positions), traverse=False)
-    surveys = survey_tasks(maxima, settings, tiles, even_spacing(maxima.grid))
-    fits = [unless_empty(partial(_fit_survey, settings), survey, positions) for survey in surveys]
-    set_ups = [delayed(partial)(_ZoneRefit, settings, of_duration) for of_duration in fits]
+    surveys = refitted_surveys(maxima, settings, spacing)
+    durations = maxima.ranked.sizes["duration"]
+    everything = np.ones((1, len(maxima.years)), bool)
+    year_sets = [unless_empty(_year_sets, survey) for survey in surveys] or [everything] * durations
+
+    def zone_totals(function: Callable[..., np.ndarray], *shared: Sequence[Any]) -> list[Delayed]:
+        parts = map_panels(partial(_sum_panel, function), maxima, settings, spacing, [positions] * durations, *shared)
+        return [join_panels(partial(_add_up, len(zones.names)), of_duration) for of_duration in parts]
+
+    scatters = [
+        unless_empty(partial(Scatter.of, settings.keep_discordant), sums)
+        for sums in zone_totals(scatter_sums, year_sets)
+    ]
+    ratios = [unless_empty(regional_ratios, sums) for sums in zone_totals(ratio_sums, year_sets, scatters)]
+    spreads = zone_totals(spread_sums, scatters, ratios)
+    fits = [unless_empty(partial(_fit_zones, settings), *each) for each in zip(scatters, ratios, spreads, strict=True)]
+    set_ups = [delayed(partial)(_ZoneRefit, positions, *each) for each in zip(fits, year_sets, ratios, strict=True)]
     plan = tiled_fit(
         _fit_patch,
         maxima,
         settings,
         tiles,
+        positions,
         delayed(tuple)(fits),
         fields=regional_fields(settings),
-        margins=borrowed_margins(surveys, set_ups, settings),
+        margins=borrowed_margins(surveys, set_ups[: len(surveys)], settings),
     )
     return replace(plan, template=_with_zones(plan.template, zones))
 
@@ -67,62 +93,68 @@ def _check_settings(settings: FitSettings) -> None:
             raise InputError(f"--zones does not go with {option}. Leave one of them out.")
 
 
-def _regions(zone: np.ndarray) -> tuple[np.ndarray, Regions]:
-    """The zones that have a cell, and their regions, from each cell's zone or -1."""
-    inside = np.flatnonzero(zone >= 0)
-    present, sizes = np.unique(zone[inside], return_counts=True)
-    return present, Regions(np.concatenate([[0], np.cumsum(sizes)]), inside[np.argsort(zone[inside], kind="stable")])
+def _year_sets(survey: Survey) -> np.ndarray:
+    return np.vstack([np.ones_like(survey.has_year), ~survey.folds])
 
 
-def _fit_survey(settings: FitSettings, survey: Survey, positions: np.ndarray) -> _ZoneFits | None:
-    zone = positions[survey.rows, survey.columns]
-    present, regions = _regions(zone)
-    if not len(present):
-        return None
-    records = describe_records(survey.values.T, settings.min_years, settings.min_depth)
-    averages = average_regions(records, regions, settings.keep_discordant)
-    values = regional_values(regions, averages, settings, AnySizeSimulation(settings.simulations, settings.seed))
+def _sum_panel(
+    function: Callable[..., np.ndarray], survey: Survey, _: np.ndarray, positions: np.ndarray, *shared: Any
+) -> tuple[np.ndarray, np.ndarray] | None:
+    cells = ZonedCells.of(survey, positions[survey.rows, survey.columns])
+    return (cells.zones, function(cells, *shared)) if len(cells.zones) else None
+
+
+def _add_up(count: int, parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    totals = np.zeros((*parts[0][1].shape[:-1], count))
+    for zones, sums in parts:
+        totals[..., zones] += sums
+    return totals
+
+
+def _fit_zones(settings: FitSettings, scatter: Scatter, ratios: np.ndarray, sums: np.ndarray) -> _ZoneFits:
+    present = scatter.cells[0] > 0
+    averages, discordant = zone_averages(ratios[0][:, present], sums[:, present])
+    values = regional_values(averages, discordant, settings, AnySizeSimulation(settings.simulations, settings.seed))
     values["distribution"], values["parameters"] = chosen_curves(values["z"], averages.ratios, settings.distribution)
-    discordancy = np.full(len(survey), np.nan, np.float32)
-    discordancy[regions.members] = averages.discordancy
-    region = np.where(zone >= 0, np.searchsorted(present, zone), -1).astype(np.int32)
-    return _ZoneFits(CellTable(survey.keys, {"region": region, "discordancy": discordancy}), values)
+    region = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
+    return _ZoneFits(scatter, region, values)
 
 
-def _fit_patch(patch: Patch, durations: Sequence[_ZoneFits | None]) -> CellValues:
+def _fit_patch(patch: Patch, positions: np.ndarray, durations: Sequence[_ZoneFits | None]) -> CellValues:
     fits = durations[patch.duration]
     if fits is None:
         return {"status": np.full(len(patch.cells), OUTSIDE_ZONES)}
-    own = patch.look_up(fits.cells)
-    outside = own["region"] < 0
-    values = {name: zonal[..., own["region"]] for name, zonal in fits.values.items()}
+    zone, moments = positions[patch.places], patch.records.moments[patch.cells].T
+    values = {name: zonal[..., fits.region[zone]] for name, zonal in fits.values.items()}
+    values["discordancy"] = fits.scatter.discordancy(0, zone, moments[1:])
     for each in values.values():
-        each[..., outside] = np.nan if each.dtype.kind == "f" else 0
-    index = patch.records.moments[patch.cells, 0]
-    values |= curve_values(values["distribution"], values["parameters"], index, patch.settings)
-    values["status"][outside] = OUTSIDE_ZONES
-    return values | {"discordancy": own["discordancy"]}
+        each[..., zone < 0] = np.nan if each.dtype.kind == "f" else 0
+    values |= curve_values(values["distribution"], values["parameters"], moments[0], patch.settings)
+    values["status"][zone < 0] = OUTSIDE_ZONES
+    return values
 
 
 @dataclass(frozen=True, eq=False)
 class _ZoneRefit:
     """The zones again without some years. Each keeps the distribution that all years chose."""
 
-    settings: FitSettings
+    positions: np.ndarray
     fits: _ZoneFits | None
+    year_sets: np.ndarray
+    ratios: np.ndarray  # (set of years, 4, zone)
     survey: Survey
     cells: np.ndarray
 
     def levels(self, kept_years: np.ndarray, periods: Sequence[float]) -> np.ndarray:
         if self.fits is None:
             return np.full((len(periods), len(self.cells)), np.nan)
-        records = describe_records(self.survey.values.T[kept_years], FEWEST_REFIT_YEARS, self.settings.min_depth)
-        region, codes = self.fits.cells.values["region"], self.fits.values["distribution"]
-        present, regions = _regions(np.where(records.status == OK, region, -1))
-        ratios = average_regions(records, regions, self.settings.keep_discordant).ratios
-        growth = np.full((len(periods), len(codes) + 1), np.nan)  # the last is for cells in no zone
-        growth[:, present] = growth_factors(*fit_curves(codes[present], ratios), periods)
-        return records.moments[self.cells, 0] * growth[:, region[self.cells]]
+        own = self.positions[self.survey.rows[self.cells], self.survey.columns[self.cells]]
+        zones, zone_of = np.unique(own, return_inverse=True)
+        codes = np.where(zones < 0, NONE, self.fits.values["distribution"][self.fits.region[zones]])
+        ratios = self.ratios[set_number(self.year_sets, kept_years)][:, zones].T
+        years, moments = (each[..., self.cells] for each in self.survey.lmoments(kept_years))
+        index = np.where(has_ratios(years, moments), moments[0], np.nan)
+        return index * growth_factors(*fit_curves(codes, ratios), periods)[:, zone_of]
 
 
 def _with_zones(template: xr.Dataset, zones: Zones) -> xr.Dataset:

@@ -59,9 +59,21 @@ class Grid:
                     return int(np.argmin((degrees + step / 8) % 360))
         return None
 
+    @property
+    def circle(self) -> int:
+        """The number of columns if they circle the globe, and else 0."""
+        return 0 if self.meridian is None else self.shape[1]
+
+    @property
+    def flips(self) -> tuple[slice, slice]:
+        """What `north_up` indexes the rows and columns with."""
+        return slice(None, None, 1 if self.rows_run_south else -1), slice(
+            None, None, 1 if self.columns_run_east else -1
+        )
+
     def north_up(self, values: Any) -> Any:
         """Flip the last two axes so that north is up and west is left. Doing it again restores the file's order."""
-        return values[..., :: 1 if self.rows_run_south else -1, :: 1 if self.columns_run_east else -1]
+        return values[(..., *self.flips)]
 
 
 def standard_name_of(name: object, attributes: dict[Any, Any]) -> str | None:

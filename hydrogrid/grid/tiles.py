@@ -33,12 +33,25 @@ class Tile(NamedTuple):
     def shape(self) -> tuple[int, int]:
         return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
 
+    def holds(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Which of these cells lie in it."""
+        in_rows = (rows >= self.rows.start) & (rows < self.rows.stop)
+        return in_rows & (columns >= self.columns.start) & (columns < self.columns.stop)
+
 
 def cut_tiles(shape: tuple[int, int], side: int | None = None) -> list[Tile]:
     """Tiles in raster order: `side` cells square, or by default of even sizes."""
     if side is not None and side < 1:
         raise InputError(f"--chunks must be at least 1, not {side}.")
-    steps = [side or math.ceil(size / math.ceil(size / AUTOMATIC_SIDE)) for size in shape]
+    return cut_evenly(shape, AUTOMATIC_SIDE) if side is None else _cut(shape, (side, side))
+
+
+def cut_evenly(shape: tuple[int, int], most: int) -> list[Tile]:
+    """Tiles of even sizes, with sides of at most so many cells."""
+    return _cut(shape, [math.ceil(size / math.ceil(size / most)) for size in shape])
+
+
+def _cut(shape: tuple[int, int], steps: Sequence[int]) -> list[Tile]:
     rows, columns = (
         [slice(start, min(start + step, size)) for start in range(0, size, step)]
         for size, step in zip(shape, steps, strict=True)
@@ -145,14 +158,13 @@ def map_tiles(
     The function must be picklable. Its window, its tile and the arrays that it returns all have north up and west left.
     On a grid that circles the globe, the halo goes on across the first and last columns.
     """
-    flips = slice(None, None, 1 if grid.rows_run_south else -1), slice(None, None, 1 if grid.columns_run_east else -1)
     waits = [task for each in shared for task in (each.after if isinstance(each, ByTile) else [each])]
-    values = read_after(values, [task for task in waits if len(task.dask) > 1])
+    values = read_after(values, [task for task in waits if len(task.dask) > 1])  # a lone task has nothing to wait for
     tasks = []
-    for tile, window in zip(tiles, windows(values, tiles, halo, grid.meridian is not None), strict=True):
+    for tile, window in zip(tiles, windows(values, tiles, halo, grid.circle > 0), strict=True):
         place = upright(tile, grid)
         arguments = (each.part(place) if isinstance(each, ByTile) else each for each in shared)
-        tasks.append(delayed(_NorthUp(function, place, flips).call)(window, *arguments))
+        tasks.append(delayed(_NorthUp(function, place, grid.flips).call)(window, *arguments))
     return tasks
 
 

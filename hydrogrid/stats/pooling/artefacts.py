@@ -37,9 +37,13 @@ def _threshold(contrast: Floats, least_factor: float) -> float:
 
 
 def _contrast(survey: Survey, values: Floats, stride: int) -> Floats:
-    rows, columns = (places - places.min() + 2 * stride for places in (survey.rows, survey.columns))
-    grid = np.full((rows.max() + 2 * stride + 1, columns.max() + 2 * stride + 1), np.inf, np.float32)
+    rows, columns = (places - places.min() for places in (survey.rows, survey.eastings))
+    grid = np.full((rows.max() + 1, survey.circle or columns.max() + 1), np.inf, np.float32)
     grid[rows, columns] = values
+    grid = np.pad(grid, [(2 * stride,) * 2, (0, 0)], constant_values=np.inf)
+    margins = [(0, 0), (2 * stride,) * 2]
+    grid = np.pad(grid, margins, "wrap") if survey.circle else np.pad(grid, margins, constant_values=np.inf)
+    rows, columns = rows + 2 * stride, columns + 2 * stride
     medians = np.empty(len(survey))
     _medians_around(grid, rows, columns, stride, np.empty((25, 256), np.float32), medians)
     return values - medians

@@ -1,12 +1,15 @@
 """The pooled mean, L-CV and L-skewness, each over a window of its own."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.runtime.kernel import Array, Floats
-from hydrogrid.stats.pooling.smoothing import kernel_sums
+from hydrogrid.runtime.kernel import Array, Floats, kernel
+from hydrogrid.stats.pooling.artefacts import find_artefacts
+from hydrogrid.stats.pooling.smoothing import Smoother
 from hydrogrid.stats.pooling.survey import Survey
 from hydrogrid.stats.status import ODD_CELL, POOLED
 
@@ -23,34 +26,72 @@ class Windows(NamedTuple):
 class Pool:
     """The cells' L-moments over some of the years, ready to be pooled."""
 
-    survey: Survey
     weighted: Floats  # (6, cell): the weight, then the weight times l1 to l5
     own: Floats  # (5, cell): l1 to l5
     artefact: Array
+    sums: Callable[[float, slice, Array], Floats]  # of some rows of `weighted`, over a window, around some cells
 
-    @classmethod
-    def of(cls, survey: Survey, artefact: Array, kept_years: Array | None = None) -> "Pool":
-        years, moments = survey.lmoments(kept_years)
-        weighted = np.empty((6, len(survey)))
-        # An artefact weighs next to nothing, however large, so it counts only where there is no other cell.
-        weighted[0] = np.where(years < 3, 0, years * np.where(artefact == POOLED, 1, 1e-12 / (1 + moments[0])))
-        np.multiply(moments, weighted[0], out=weighted[1:])
-        return cls(survey, weighted, moments, artefact)
-
-    def averages(self, window: float, first: int, last: int, at: Array | None = None) -> Floats:
+    def averages(self, window: float, first: int, last: int, at: Array) -> Floats:
         """Pooled statistics `first` to `last` of (mean, t, t3, t4, t5), counted from 0.
 
         The ratios are ratios of sums. A mean of the cells' own ratios would keep their small-sample bias, which lowers
         rare levels however many cells there are.
         """
-        sums = kernel_sums(self.survey, self.weighted[min(first, 2) : last + 2], window, at)
+        start = min(first, 2)
+        sums = self.sums(window, slice(start, last + 2), at) if window else self.weighted[start : last + 2, at]
+        result = np.empty((last + 1 - first, len(at)))
         with np.errstate(invalid="ignore", divide="ignore"):
-            below = [min(statistic, 2) - min(first, 2) for statistic in range(first, last + 1)]
-            return sums[1 + first - min(first, 2) :] / sums[below]
+            for row, statistic in zip(result, range(first, last + 1), strict=True):
+                np.divide(sums[statistic + 1 - start], sums[min(statistic, 2) - start], out=row)
+        return result
 
-    def statistics(self, windows: Windows, at: Array | None = None) -> tuple[Floats, Floats]:
-        """The index rainfall, and (cell, 4) ratios. A cell that is odd in all years keeps its mean: it may be real."""
-        cells = slice(None) if at is None else at
-        index = np.where(self.artefact[cells] == ODD_CELL, self.own[0, cells], self.averages(windows.mean, 0, 0, at)[0])
+    def index(self, window: float, at: Array) -> Floats:
+        """The index rainfall. A cell that is odd in all years keeps its own mean: it may be real."""
+        index = self.averages(window, 0, 0, at)[0]
+        odd = np.flatnonzero(self.artefact[at] == ODD_CELL)
+        index[odd] = self.own[0, at[odd]]
+        return index
+
+    def statistics(self, windows: Windows, at: Array) -> tuple[Floats, Floats]:
+        """The index rainfall, and (cell, 4) ratios."""
         ratios = np.concatenate([self.averages(windows.l_cv, 1, 1, at), self.averages(windows.l_skewness, 2, 4, at)])
-        return index, ratios.T.copy()
+        return self.index(windows.mean, at), ratios.T.copy()
+
+
+@dataclass(frozen=True, eq=False)
+class Pooler:
+    """Makes pools of a whole grid. `large_grids.py` has those for a panel and for a sample."""
+
+    survey: Survey
+    artefact: Array
+    _smoothers: dict[float, Smoother] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Pooler":
+        return cls(survey, find_artefacts(survey))
+
+    def pool(self, kept_years: Array | None = None) -> Pool:
+        kept = np.ones(self.survey.ranked.shape[2], np.bool_) if kept_years is None else kept_years
+        years, moments = self.survey.lmoments(kept)
+        weighted = np.empty((6, len(years)))
+        _weigh(years, moments, self.artefact, weighted)
+        return Pool(weighted, moments, self.artefact, partial(self._sums, kept, weighted))
+
+    def _sums(self, kept_years: Array, weighted: Floats, window: float, fields: slice, at: Array) -> Floats:
+        if window not in self._smoothers:
+            self._smoothers[window] = self._smoother(window)
+        return self._smoothers[window].smooth(weighted[fields]).at(self.survey.rows[at], self.survey.eastings[at])
+
+    def _smoother(self, window: float) -> Smoother:
+        return Smoother(self.survey.places, window)
+
+
+@kernel
+def _weigh(years: Floats, moments: Floats, artefact: Array, weighted: Floats) -> None:
+    """An artefact weighs next to nothing, however large, so it counts only where there is no other cell."""
+    for cell in range(len(years)):
+        share = 1.0 if artefact[cell] == POOLED else 1e-12 / (1 + moments[0, cell])
+        weighted[0, cell] = 0.0 if years[cell] < 3 else years[cell] * share
+    for order in range(5):
+        for cell in range(len(years)):
+            weighted[order + 1, cell] = moments[order, cell] * weighted[0, cell]

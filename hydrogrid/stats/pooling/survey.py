@@ -1,15 +1,36 @@
-"""All valid cells of one duration, for the steps that need more than a tile."""
+"""Valid cells of one duration with their records: those of a small grid, or a panel or a sample of a large one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from hydrogrid.runtime.kernel import Array, Floats, kernel
-from hydrogrid.stats.lmoments import counts_as_year, sample_lmoments
+from hydrogrid.stats.lmoments import counts_as_year
+from hydrogrid.stats.pooling.kept_years import lmoments_of_years, sort_records
 
 MOST_FOLDS = 32
+
+
+class Places(NamedTuple):
+    """Where cells lie, for smoothing."""
+
+    rows: Array
+    eastings: Array
+    height: float
+    widths: Floats
+    circle: int = 0
+    # Where smoothing must join up between parts of a grid, blocks start at its corner, in multiples of these sides.
+    unit: tuple[int, int] | None = None
+
+
+class Census(NamedTuple):
+    """What a part of a grid must know of the whole."""
+
+    cells: int
+    has_year: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +42,22 @@ class Survey:
     ranked: Array  # float32 (cell, rank, year); the first rank is NaN in a missing year
     height: float  # of a cell, km
     widths: Floats  # of the cells in each row of the grid, km
+    shifts: Array | int = 0  # from `columns` to `eastings`
+    circle: int = 0  # the number of columns, if the cells go all the way around the globe
+    census: Census | None = None  # if there are more cells than these
+    drawn: Array | None = None  # in a sample, the cells that were drawn; the others are their neighbours
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @cached_property
+    def eastings(self) -> Array:
+        """The columns, but around the globe counted from 0°, so that no result depends on where a file starts."""
+        return self.columns + self.shifts
+
+    @property
+    def places(self) -> Places:
+        return Places(self.rows, self.eastings, self.height, self.widths, self.circle)
 
     @cached_property
     def values(self) -> Array:
@@ -33,7 +67,7 @@ class Survey:
     @cached_property
     def has_year(self) -> Array:
         """For each year, whether any cell has it."""
-        return np.asarray(~np.isnan(self.values).all(axis=0))
+        return self.census.has_year if self.census else np.asarray(~np.isnan(self.values).all(axis=0))
 
     @cached_property
     def folds(self) -> Array:
@@ -43,37 +77,42 @@ class Survey:
         return ((np.cumsum(present) - 1) % count == np.arange(count)[:, None]) & present
 
     @cached_property
-    def _order(self) -> Array:
-        return np.argsort(self.values, axis=1, kind="stable").astype(np.int16)
+    def _sorted(self) -> tuple[Array, Array]:
+        return sort_records(self.values)
 
     @cached_property
-    def keys(self) -> Array:
-        return cell_keys(self.rows, self.columns)
+    def _keys(self) -> Array:
+        return cell_keys(self.rows, self.eastings)
 
-    def find(self, rows: Array, columns: Array) -> Array:
+    def find(self, rows: Array, eastings: Array) -> Array:
         """The numbers of the cells at these places; -1 where there is no valid cell."""
-        wanted = cell_keys(rows, columns)
-        found = np.searchsorted(self.keys, wanted).clip(max=len(self) - 1)
-        return np.where(self.keys[found] == wanted, found, -1)
+        wanted = cell_keys(rows, eastings % self.circle if self.circle else eastings)
+        found = np.searchsorted(self._keys, wanted).clip(max=len(self) - 1)
+        return np.where(self._keys[found] == wanted, found, -1)
 
     def neighbours(self, cells: Array, offsets: Sequence[tuple[int, int]]) -> Array:
         """(cell, offset): the number of the valid cell so many steps south and east, or -1."""
-        return np.stack([self.find(self.rows[cells] + s, self.columns[cells] + e) for s, e in offsets], axis=1)
+        return np.stack([self.find(self.rows[cells] + s, self.eastings[cells] + e) for s, e in offsets], axis=1)
 
     def lmoments(self, kept_years: Array | None = None) -> tuple[Floats, Floats]:
         """Each cell's number of years, and its l1 to l5 as (order, cell). An order that needs more years is 0."""
-        kept = np.ones(self.values.shape[1], np.bool_) if kept_years is None else kept_years
-        years, moments = np.empty(len(self)), np.empty((5, len(self)))
-        _lmoments(self.values, self._order, kept, np.empty(len(kept)), years, moments)
-        return years, moments
+        kept = np.ones(self.ranked.shape[2], np.bool_) if kept_years is None else kept_years
+        return lmoments_of_years(*self._sorted, kept, len(self))
 
     def thinned(self, most: int) -> Array:
-        """The numbers of at most so many cells, spread evenly."""
+        """The numbers of at most so many cells, spread evenly. A sample gives those that were drawn."""
+        if self.drawn is not None:
+            return self.drawn
         if len(self) <= most:
             return np.arange(len(self))
-        # The plastic number's lattice has no period that could fall in step with a coast or a stripe.
-        scatter = (self.rows * 0.7548776662466927 + self.columns * 0.5698402909980532) % 1
-        return np.sort(np.argsort(scatter, kind="stable")[:most])
+        return np.sort(np.argsort(scatter(self.rows, self.eastings), kind="stable")[:most])
+
+
+def scatter(rows: Array, eastings: Array) -> Floats:
+    """A number from 0 to 1 for each place. The places below any limit are spread evenly."""
+    # The plastic number's lattice has no period that could fall in step with a coast or a stripe.
+    turns = rows * 0.7548776662466927 + eastings * 0.5698402909980532
+    return turns - np.floor(turns)
 
 
 def cell_keys(rows: Array, columns: Array) -> Array:
@@ -92,20 +131,3 @@ def counted_years(values: Array, min_depth: float) -> Array:
 def _count_years(values: Array, min_depth: float, counted: Array) -> None:
     for i in range(len(values)):
         counted[i] = counts_as_year(values[i], min_depth)
-
-
-@kernel
-def _lmoments(values: Array, order: Array, kept: Array, record: Floats, years: Floats, moments: Floats) -> None:
-    for cell in range(len(values)):
-        n = 0
-        for rank in range(values.shape[1]):
-            year = order[cell, rank]
-            record[n] = values[cell, year]
-            n += kept[year] and not np.isnan(values[cell, year])
-        years[cell] = n
-        l1, l2, t3, t4, t5 = sample_lmoments(record, n)
-        moments[0, cell] = l1 if n > 0 else 0.0
-        moments[1, cell] = l2 if n > 1 else 0.0
-        moments[2, cell] = l2 * t3 if n > 2 and l2 > 0 else 0.0
-        moments[3, cell] = l2 * t4 if n > 3 and l2 > 0 else 0.0
-        moments[4, cell] = l2 * t5 if n > 4 and l2 > 0 else 0.0

@@ -1,15 +1,14 @@
 """Chooses the pooling windows by leaving out one whole year at a time."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from hydrogrid.runtime.kernel import Array, Floats, vector_kernel
-from hydrogrid.stats.growth import fit_curves, growth_factors
-from hydrogrid.stats.pooling.artefacts import find_artefacts
-from hydrogrid.stats.pooling.pooled_moments import Pool, Windows
+from hydrogrid.stats.distributions.names import WAK
+from hydrogrid.stats.pooling.pooled_moments import Pooler, Windows
 from hydrogrid.stats.pooling.survey import Survey
+from hydrogrid.stats.pooling.unit_growth import tabulated_growth, unit_growth
 from hydrogrid.stats.status import POOLED
 
 PROBABILITIES = np.array([0.5, 0.8, 0.9, 0.95])
@@ -19,24 +18,16 @@ RESAMPLES = 400
 MOST_CANDIDATES = 14
 
 
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """The cells and years on which fits are scored."""
+def scored_cells(pooler: Pooler) -> Array:
+    cells = pooler.survey.thinned(SCORED_CELLS)
+    return cells[pooler.artefact[cells] == POOLED]
 
-    survey: Survey
-    artefact: Array
-    cells: Array
 
-    @classmethod
-    def of(cls, survey: Survey) -> "Trial":
-        artefact, cells = find_artefacts(survey), survey.thinned(SCORED_CELLS)
-        return cls(survey, artefact, cells[artefact[cells] == POOLED])
-
-    def held_out(self, fold: Array) -> tuple[Array, Array]:
-        """A fold's values (year, cell), and their weights: 1/l1, or 0 where a value is missing."""
-        values = self.survey.values[self.cells]
-        weights = np.isfinite(values[:, fold].T) / np.nanmean(values, axis=1, dtype=float)
-        return np.nan_to_num(values[:, fold].T.copy()), np.ascontiguousarray(weights, np.float32)
+def held_out(survey: Survey, cells: Array, fold: Array) -> tuple[Array, Array]:
+    """A fold's values (year, cell), and their weights: 1/l1, or 0 where a value is missing."""
+    values = survey.values[cells]
+    weights = np.isfinite(values[:, fold].T) / np.nanmean(values, axis=1, dtype=float)
+    return np.nan_to_num(values[:, fold].T.copy()), np.ascontiguousarray(weights, np.float32)
 
 
 def pinball_loss(values: Array, weights: Array, quantiles: Floats) -> tuple[float, int]:
@@ -51,33 +42,30 @@ def candidate_windows(survey: Survey) -> Floats:
     """No smoothing, then from a kernel that just reaches the next cell up to one that is flat over the whole grid."""
     width = float(np.median(survey.widths[survey.rows]))
     least = 1.5 * min(survey.height, width)
-    most = 4 * max((np.ptp(survey.rows) + 1) * survey.height, (np.ptp(survey.columns) + 1) * width)
+    most = 4 * max((np.ptp(survey.rows) + 1) * survey.height, (survey.circle or np.ptp(survey.eastings) + 1) * width)
     return np.append(0, np.geomspace(least, most, min(math.ceil(math.log2(most / least)) + 1, MOST_CANDIDATES)))
 
 
-def fold_losses(trial: Trial, fold: Array, code: int) -> Floats:
+def fold_losses(pooler: Pooler, fold: Array, code: int) -> Floats:
     """One fold's loss for every (mean, L-CV, L-skewness) triple of candidate windows.
 
     L-skewness is the noisier, so its window is never narrower than L-CV's. The scored quantiles are too common to feel
     the harm that a narrow one does to rare levels.
     """
-    pool, candidates = Pool.of(trial.survey, trial.artefact, ~fold), candidate_windows(trial.survey)
-    pooled = np.stack([pool.averages(window, 0, 4, trial.cells) for window in candidates])
-    # Every distribution here has a location and a scale, so its growth curve is 1 + L-CV times a function of the rest.
-    growth = np.stack([_unit_growth(code, statistics) for statistics in pooled])
-    values, weights = trial.held_out(fold)
+    pool, candidates, cells = pooler.pool(~fold), candidate_windows(pooler.survey), scored_cells(pooler)
+    if pooler.survey.census and code != WAK:
+        pooled = np.stack([pool.averages(window, 0, 2, cells) for window in candidates])
+        growth = np.stack([tabulated_growth(code, statistics[2], PERIODS)[0] for statistics in pooled])
+    else:
+        pooled = np.stack([pool.averages(window, 0, 4, cells) for window in candidates])
+        growth = np.stack([unit_growth(code, statistics[2:], PERIODS) for statistics in pooled])
+    values, weights = held_out(pooler.survey, cells, fold)
     weights *= np.isfinite(pooled[:, 0] + pooled[:, 1]).all(axis=0)
     # Where a narrow window has no curve, it is scored by a flat one: badly.
     means, l_cvs, shapes = (np.nan_to_num(array).astype(np.float32) for array in (pooled[:, 0], pooled[:, 1], growth))
     losses = np.full((len(candidates),) * 3, np.inf)
     _add_losses(values, weights, means, l_cvs, shapes, losses)
     return losses
-
-
-def _unit_growth(code: int, statistics: Floats) -> Floats:
-    ratios = statistics[1:].T.copy()
-    ratios[:, 0] = 1
-    return growth_factors(*fit_curves(np.full(len(ratios), code), ratios), PERIODS) - 1
 
 
 def choose_windows(survey: Survey, losses: Floats) -> Windows:
