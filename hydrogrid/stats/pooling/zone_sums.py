@@ -116,4 +116,4 @@ def zone_averages(regional: Floats, sums: Floats) -> tuple[Averages, Array]:
     counts = sums[4:][lengths].T.astype(np.int32, order="C")
     spread = (sums[:3] / (counts @ lengths)).T.copy()
     spread[:, 0] **= 0.5
-    return Averages(np.empty(0), np.empty(0, np.bool_), regional.T.copy(), spread, lengths, counts), sums[3]
+    return Averages(np.empty(0), np.empty(0, np.bool_), regional.T.copy(), spread, lengths, counts), sums[3].astype(int)
