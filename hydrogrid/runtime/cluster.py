@@ -8,13 +8,13 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dask.delayed import Delayed
 
 from hydrogrid.errors import InputError, RunError, require_extra
+from hydrogrid.runtime.batch_jobs import BatchJobs
 from hydrogrid.runtime.engine import Sink
 from hydrogrid.runtime.jobqueue import JobQueue
 
@@ -27,10 +27,10 @@ POLL_SECONDS = 1
 
 
 class ClusterEngine:
-    """Tasks run on the workers. Their results come back one at a time, and only this process writes."""
+    """Tasks run on the workers. Their results come back one at a time."""
 
-    def __init__(self, client: Any, wait: float) -> None:
-        self._client, self._wait = client, wait
+    def __init__(self, client: Any, wait: float, jobs: BatchJobs | None = None) -> None:
+        self._client, self._wait, self._jobs = client, wait, jobs
         self._checked: set[str] = set()
         self._own_release = _release_reporter()()
         self._check_release("the scheduler", client.run_on_scheduler(_release_reporter()))
@@ -67,6 +67,8 @@ class ClusterEngine:
                     continue
             sink(numbers.pop(future), result)
             future.release()
+            if self._jobs:
+                self._jobs.note_result()
         self._look_at_workers(patience)
 
     def _look_at_workers(self, patience: float) -> int:
@@ -80,12 +82,14 @@ class ClusterEngine:
         for address, release in releases.items():
             self._check_release(f"the worker {address}", release)
             self._checked.add(address)
+        if self._jobs:
+            self._jobs.look()
         if threads:
             self._last_worker_seen = time.monotonic()
         elif time.monotonic() - self._last_worker_seen > patience:
+            state = f": {self._jobs}." if self._jobs else ". Start one."
             raise RunError(
-                f"the cluster has had no worker for {patience:g} s. Start one, or look at the batch jobs' logs. "
-                "`wait` under [cluster] allows longer."
+                f"the cluster has had no worker for {patience:g} s{state} `wait` under [cluster] allows longer."
             )
         return sum(threads.values())
 
@@ -123,7 +127,7 @@ def _cluster_errors() -> Iterator[None]:
     try:
         yield
     except KilledWorker:
-        raise RunError("one task killed several workers in turn. Give the workers more memory.") from None
+        raise RunError("one task killed several workers in turn. Give the workers more memory or time.") from None
     except (OSError, CancelledError) as error:
         cause = str(error).partition("\n")[0] or type(error).__name__
         raise RunError(f"the cluster failed ({cause}). Check that its scheduler still runs.") from None
@@ -162,16 +166,24 @@ def cluster_engine(
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         warnings.filterwarnings("ignore", module="distributed|dask_jobqueue")
     with ExitStack() as stack:
+        jobs = None
         if scheduler is not None:
-            address = scheduler_address(scheduler)
+            address, security = scheduler_address(scheduler), queue and queue.security()
+            if security is True:  # temporary keys are of no use with a scheduler that has its own
+                security = None
         else:
             assert queue is not None
-            cluster = queue.start()
-            address, give_back = cluster.scheduler_address, partial(cluster.close, timeout=CONNECT_SECONDS)
-            stack.callback(_quietly, give_back)
-            at_signal(give_back)
+            jobs = queue.open()
+            stack.callback(jobs.close)
+            at_signal(jobs.close)
+            jobs.start()
+            address, security = jobs.cluster.scheduler_address, jobs.cluster.security
         try:
-            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False, security=security)
+        except (TypeError, RuntimeError) as error:
+            raise InputError(
+                f"{address} and this run do not agree on TLS ({error}). Name the keys as `security` under [cluster]."
+            ) from None
         except ValueError as error:
             raise InputError(f"--scheduler {scheduler} is not an address ({error}). Write tcp://HOST:PORT.") from None
         except OSError:
@@ -180,7 +192,7 @@ def cluster_engine(
             ) from None
         stack.callback(_quietly, lambda: client.close(timeout=2))
         wait = queue.wait if queue and queue.wait else WORKER_SECONDS if scheduler else 3600
-        yield ClusterEngine(client, wait)
+        yield ClusterEngine(client, wait, jobs)
 
 
 def _quietly(close: Callable[[], object]) -> None:

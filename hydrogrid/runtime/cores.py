@@ -6,18 +6,20 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-_BATCH_VARIABLES = ("SLURM_CPUS_PER_TASK", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC")  # SLURM, PBS, Grid Engine, LSF
+# SLURM, PBS, Grid Engine, LSF
+_BATCH_VARIABLES = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC")
 
 
 def allowed_cores(root: Path = Path("/")) -> int:
     """The least of the CPU affinity, the cgroup quotas and the batch system's allocation."""
-    affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    from dask.system import cpu_count
+
     allocations = [int(value) for name in _BATCH_VARIABLES if (value := os.environ.get(name, "")).isdecimal()]
-    return min(count for count in (affinity, *allocations, *_cgroup_quotas(root)) if count > 0)
+    return min(count for count in (cpu_count(), *allocations, *_cgroup_quotas(root)) if count > 0)
 
 
 def _cgroup_quotas(root: Path) -> Iterator[int]:
-    """The quota of this process's cgroup and of each one above it, in cgroup v1 and v2."""
+    """The quota of this process's cgroup and of each one above it. Dask reads one level, and misses a job's."""
     try:
         memberships = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:

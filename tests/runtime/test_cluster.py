@@ -122,9 +122,10 @@ def test_no_scheduler_or_no_worker_ends_in_an_error(cli, maxima, tmp_path, monke
 
 @pytest.fixture
 def slurm(tmp_path):
-    """Stand-ins for SLURM's two commands, which run a job's script on this machine, and a config that uses them."""
+    """Stand-ins for SLURM's commands, which run a job's script on this machine, and a config that uses them."""
     scripts = {
         "sbatch": f'cd {tmp_path}; cp "$1" $$.job; bash $$.job >/dev/null 2>&1 & echo $! | tee -a ids',
+        "squeue": "exit 1",
         "scancel": f'echo "$1" >> {tmp_path}/cancelled; kill "$1"',
     }
     for name, script in scripts.items():

@@ -41,12 +41,19 @@ int lockf(int file, int command, long length) { errno = ENOLCK; return -1; }
     ],
 )
 def test_cgroup_quotas(tmp_path, monkeypatch, membership, files, expected):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr("dask.system.cpu_count", lambda: 64)
     monkeypatch.setattr(os, "environ", {})
     for name, text in {"../../../proc/self/cgroup": membership, **files}.items():
         path = (tmp_path / "sys/fs/cgroup" / name).resolve()
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text + "\n")
+    assert allowed_cores(tmp_path) == expected
+
+
+@pytest.mark.parametrize(("allocation", "expected"), [({"ON_NODE": "6"}, 6), ({"ON_NODE": "6", "PER_TASK": "2"}, 2)])
+def test_a_slurm_allocation(tmp_path, monkeypatch, allocation, expected):
+    monkeypatch.setattr("dask.system.cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "environ", {f"SLURM_CPUS_{name}": count for name, count in allocation.items()})
     assert allowed_cores(tmp_path) == expected
 
 
