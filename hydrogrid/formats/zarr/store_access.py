@@ -27,16 +27,18 @@ from hydrogrid.errors import InputError, RunError, naming, require_extra
 from hydrogrid.limits import MAX_CHUNK_BYTES, check_limit
 from hydrogrid.runtime.locations import absolute, is_url
 
+ORDER = "hydrogrid_order"  # of the variables, which Zarr does not keep, and the columns of an export follow
 MAX_CHUNKS = 10**8
+PAUSES = (0.5, 3.0)  # seconds before a failed request is made again
 _ROOTS = ("zarr.json", ".zmetadata", ".zgroup")
 _AT_ONCE = 32  # requests to a server that cannot list
 _CHANGED = "the store changed while it was being read. Run again."
 
 
 @contextmanager
-def _failures(location: str) -> Iterator[None]:
-    """Each file system and each codec has errors of its own. Those of a connection are not the input's fault."""
-    with naming(location):
+def _failures(name: str) -> Iterator[None]:
+    """Each file system and each codec has errors of its own."""
+    with naming(name):
         try:
             yield
         except (InputError, RunError, MemoryError):
@@ -50,15 +52,20 @@ def _failures(location: str) -> Iterator[None]:
 
 @contextmanager
 def _transfer(location: str) -> Iterator[None]:
+    """A bad connection is not the input's fault, so --skip-bad never passes over it."""
     try:
         yield
     except Exception as error:
         if not is_url(location):
             raise
         cause = str(error).partition("\n")[0] or type(error).__name__
-        if isinstance(error, PermissionError) or getattr(error, "status", None) in (401, 403):
+        if _is_refusal(error):
             raise InputError(f"access is refused ({cause}). Check the address and your credentials.") from None
         raise RunError(f"{location}: the transfer failed ({cause}). Check the connection, and run again.") from None
+
+
+def _is_refusal(error: Exception) -> bool:
+    return isinstance(error, PermissionError) or getattr(error, "status", None) in (401, 403)
 
 
 class _Watched(WrapperStore):
@@ -73,7 +80,14 @@ class _Watched(WrapperStore):
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
         with _transfer(self.location):
-            found = await self._store.get(key, prototype or default_buffer_prototype(), byte_range)
+            for pause in (*PAUSES * is_url(self.location), None):
+                try:
+                    found = await self._store.get(key, prototype or default_buffer_prototype(), byte_range)
+                    break
+                except Exception as error:
+                    if pause is None or _is_refusal(error):
+                        raise
+                    await asyncio.sleep(pause)
         if found is None:
             if self._absent is not None and key not in self._absent:
                 raise RunError(f"{self.location}: its chunk {key} is gone. Check the store, and run again.")
@@ -127,7 +141,7 @@ class CheckedArray:
     digest: int  # changes when a chunk is added or written again, where the store can list them
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        with _failures(self.store.location):
+        with _failures(self.store.name):
             try:
                 return np.asarray(self.array[key])
             finally:
@@ -138,13 +152,13 @@ class Store:
     """A store that is open for reading."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.location = absolute(path)
-        with _failures(self.location):
+        self.name, self.location = str(path), absolute(path)
+        if not is_url(path) and not os.path.exists(path):
+            raise InputError(f"{path}: no such Zarr store. Check the name and the folder.")
+        with _failures(self.name):
             self._raw: Any = _connect(self.location) if is_url(path) else LocalStore(self.location, read_only=True)
             self.version = self._version()
         if self.version is None:
-            if not is_url(path) and not os.path.exists(path):
-                raise InputError(f"{path}: no such Zarr store. Check the name and the folder.")
             remedy = "Check the address; other formats must be downloaded first." if is_url(path) else "Copy it again."
             raise InputError(f"{path}: there is no Zarr store here (no zarr.json or .zgroup). {remedy}")
 
@@ -162,18 +176,20 @@ class Store:
 
     def group(self, name: str = "") -> tuple[dict[str, Any], dict[str, zarr.Array]]:
         """A group's attributes and arrays, which are empty if there is no such group."""
-        with _failures(self.location), warnings.catch_warnings():
+        with _failures(self.name), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of stray files, and of codecs outside the specification
             root = zarr.open_group(_Watched(self._raw, self.location), mode="r")
             group = root.get(name) if name else root
             if not isinstance(group, zarr.Group):
                 return {}, {}
-            return dict(group.attrs), dict(sorted(group.arrays()))
+            attributes, arrays = dict(group.attrs), dict(sorted(group.arrays()))
+            order = [name for name in str(attributes.pop(ORDER, "")).split() if name in arrays]
+            return attributes, {name: arrays[name] for name in (*order, *arrays)}
 
     def checked(self, array: zarr.Array, may_lack: bool = True) -> CheckedArray:
         """The array, with its absent chunks counted. Without `may_lack` none is looked for, and none is allowed."""
         counts = chunk_counts(array)
-        with _failures(self.location):
+        with _failures(self.name):
             check_limit(math.prod(counts), MAX_CHUNKS, f"chunks in '{array.path}'", "Rechunk it.")
             size = math.prod(array.chunks) * array.dtype.itemsize
             check_limit(size, MAX_CHUNK_BYTES, "bytes in one chunk", "Rechunk it.")
@@ -222,7 +238,7 @@ def _connect(url: str) -> Any:
         import botocore.session
         from fsspec.config import conf
 
-        options["use_listings_cache"] = False
+        options |= {"use_listings_cache": False, "max_concurrency": 1}  # else each chunk takes two requests
         # Public archives need no account.
         if not conf.get("s3", {}).keys() & {"anon", "key", "profile"}:
             options["anon"] = botocore.session.get_session().get_credentials() is None

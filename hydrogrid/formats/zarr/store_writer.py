@@ -20,6 +20,7 @@ import zarr
 from numcodecs import Blosc
 
 from hydrogrid.errors import RunError
+from hydrogrid.formats.zarr.store_access import ORDER
 from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, Watcher
 from hydrogrid.runtime.atomic import replacing, write_failure
 from hydrogrid.runtime.engine import Engine
@@ -125,7 +126,7 @@ class StoreWriter:
             self._create(name, variable.shape, chunks, blank, attributes, np.nan if is_field and is_float else None)
             if values is not None:
                 self.put(name, ..., values)
-        self.set_attributes(dataset.attrs)
+        self.set_attributes({**dataset.attrs, ORDER: " ".join(map(str, dataset.variables))})
 
     def _create(self, name: str, shape: Any, chunks: Any, blank: Any, attributes: Any, fill: Any = None) -> ChunkFolder:
         chunks = tuple(max(side, 1) for side in chunks)
@@ -149,13 +150,12 @@ class StoreWriter:
     def set_attributes(self, attributes: Mapping[Any, Any], group: str | None = None) -> None:
         (self._root.require_group(group) if group else self._root).attrs.update(_storable(attributes))
 
-    def add_bytes(self, group: str, data: bytes) -> int:
+    def add_bytes(self, group: str, data: bytes, long_name: str) -> int:
         """Append to a group's array of bytes, and return where they start."""
         if group not in self._streams:
             self._root.require_group(group)
-            array = self._create(
-                f"{group}/{BYTES}", (0,), (BYTES_IN_CHUNK,), np.uint8(), {"_ARRAY_DIMENSIONS": ["byte"]}
-            )
+            attributes = {"_ARRAY_DIMENSIONS": ["byte"], "long_name": long_name}
+            array = self._create(f"{group}/{BYTES}", (0,), (BYTES_IN_CHUNK,), np.uint8(), attributes)
             self._streams[group] = array, 0, bytearray()
         array, written, rest = self._streams[group]
         offset = written * BYTES_IN_CHUNK + len(rest)
