@@ -6,7 +6,7 @@ import click
 from hydrogrid.fitting.fit_job import FitJob
 from hydrogrid.fitting.fit_settings import METHODS, FitSettings
 
-from .. import options
+from .. import gauge_options, options
 from ..console import log, progress, provenance
 
 
@@ -40,23 +40,39 @@ FIT_OPTIONS = [
     _setting("--min-depth", help="A value up to this is a missing year."),
     _setting("--keep-discordant", help="Report discordant cells, but leave them in."),
     _setting("--all-heterogeneity", help="Add H2 and H3."),
+    click.option("--keep-dry-years", is_flag=True, help="A year up to --min-depth is dry, not missing."),
+    click.option("--gauges", type=options.PATH, help="For pooled: correct the grid to these gauges' annual maxima."),
+    click.option("--sites", type=options.PATH, help="The gauges' site, lat and lon, if their table lacks them."),
+    click.option("--gauge-column", metavar="NAME", help="The gauges' column, or NAME=DURATION,... for several."),
+    click.option("--climatology", type=options.PATH, help="For pooled: mean annual rainfall, to keep sharp features."),
+    click.option("--covariate", metavar="year|FILE", help="For pooled: what the climate changes with."),
+    click.option("--covariate-value", type=float, metavar="VALUE", help="Its value in the climate to design for."),
+    click.option("--uplift", type=float, metavar="FACTOR", help="Multiply the levels by this, such as 1.1."),
+    click.option("--uplift-per-degree", type=float, metavar="PERCENT", help="Or raise them so much for each degree."),
+    click.option("--warming", type=float, metavar="DEGREES", help="The warming for --uplift-per-degree."),
 ]
 
 
 @click.command(
     "fit",
-    epilog=options.example("hydrogrid fit maxima.nc --method pooled --interval 0.9 -o levels.nc"),
+    epilog=options.example(
+        "hydrogrid fit maxima.nc --method pooled --interval 0.9 -o levels.nc",
+        "hydrogrid fit radar.nc --method pooled --gauges gauges.csv --sites sites.csv --uplift 1.1 -o design.nc",
+    ),
 )
 @click.argument("inputs", metavar="MAXIMA...", nargs=-1, required=True, type=options.PATH)
-@options.output("The NetCDF file to write.")
+@options.output("The NetCDF file or .zarr store to write.")
 @options.together(*FIT_OPTIONS)
+@click.option("--like", type=options.PATH, help="Fit a table of gauges alone, onto this grid's valid cells.")
+@options.together(gauge_options.days_column, gauge_options.keep_large)
 @options.together(options.variable, options.column, options.years, options.units, options.duration)
 @options.together(options.workers, options.chunks, options.scheduler)
 @options.common
 def command(inputs: tuple[Path, ...], output: Path, workers: int | None, scheduler: str | None, **given: Any) -> None:
     """Return levels and the chosen distribution for every cell: the main job.
 
-    MAXIMA is a grid of annual maxima: one NetCDF file, one for each year, or a mesh table (CSV or xlsx).
+    MAXIMA is a grid of annual maxima: one NetCDF file, one for each year, or a mesh table (CSV or xlsx). With
+    --like, it is a table of gauges' annual maxima.
     """
     job = FitJob(inputs, **given)
     options.claim_output(output, job.files)

@@ -13,7 +13,9 @@ from hydrogrid.fitting.patches import MARGIN
 from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.metadata import FIT_FIELDS, with_fields
-from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult
+from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, upright
+
+DRY_LIMITS = "dry_limits"  # a tile's levels at the two confidence limits of its dry share
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +50,6 @@ def finished(plan: TiledDataset, maxima: Maxima, settings: FitSettings, steps: S
     return replace(plan, template=template, names=(*plan.names, *names), tasks=tasks, summaries=summaries)
 
 
-def upright(tile: Tile, grid: Grid) -> Tile:
-    """The tile's place when north is up and west is left."""
-    parts = zip(tile, grid.shape, _flips(grid), strict=True)
-    return Tile(*(part if flip.step > 0 else slice(size - part.stop, size - part.start) for part, size, flip in parts))
-
-
 def widen(result: TileResult, margin: np.ndarray) -> None:
     """Add an independent error to the intervals: its half-width in ln(level), as (duration, period, row, column)."""
     if MARGIN in result:
@@ -83,7 +79,16 @@ def _agree(durations: tuple[int, ...], settings: FitSettings, result: TileResult
 
 
 def _set_limits(result: TileResult, _: Tile) -> None:
-    if MARGIN in result:
-        levels, factor = result["return_level"], np.exp(result.pop(MARGIN))
-        levels = np.where(levels > 0, levels, np.nan)
-        result["return_level_lower"], result["return_level_upper"] = levels / factor, levels * factor
+    if MARGIN not in result:
+        return
+    levels, margin = result["return_level"], result.pop(MARGIN)
+    if DRY_LIMITS in result:
+        least, most = result.pop(DRY_LIMITS)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            down, up = (np.exp(np.hypot(margin, np.log(end / levels))) for end in (least, most))
+            lower = np.where(levels == 0, 0, levels / down)
+            upper = np.where((levels == 0) | (most == 0), np.fmax(most, levels) * np.exp(margin), levels * up)
+    else:
+        levels, factor = np.where(levels > 0, levels, np.nan), np.exp(margin)
+        lower, upper = levels / factor, levels * factor
+    result["return_level_lower"], result["return_level_upper"] = lower, upper

@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -11,6 +10,7 @@ import xarray as xr
 from hydrogrid.fitting.fit_job import FitJob
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS
 from hydrogrid.runtime.engine import LocalEngine
+from hydrogrid.runtime.locations import as_path, is_zarr
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +45,19 @@ def fit(
     workers: int | None = None,
     column: str | None = None,
     zone_field: str | None = None,
+    days_column: str | None = None,
+    keep_large: bool = False,
+    keep_dry_years: bool = False,
+    gauges: Any = None,
+    sites: Any = None,
+    gauge_column: str | None = None,
+    like: Any = None,
+    climatology: Any = None,
+    covariate: Any = None,
+    covariate_value: float | None = None,
+    uplift: float | None = None,
+    uplift_per_degree: float | None = None,
+    warming: float | None = None,
     output: File | None = None,
 ) -> xr.Dataset:
     """Return levels and the chosen distribution for every cell: the dataset that ``hydrogrid fit`` writes.
@@ -54,7 +67,8 @@ def fit(
     maxima
         Annual maxima on a grid, with a ``year`` or ``time`` dimension and perhaps ``duration`` [min]. A Dataset brings
         its grid mapping along. Or the files that the command takes. If the values are dask arrays, so is the result,
-        and the warnings are logged once all of its grid has been computed in this process.
+        and the warnings are logged once all of its grid has been computed in this process. Corrections
+        read them once at the call.
     method
         'local', 'pooled' or 'site'.
     neighbourhood
@@ -88,8 +102,23 @@ def fit(
         What to take (years like '1981-2000'), and its units and duration ('60min') if it does not say.
     chunks, workers
         A tile's side [cells], and the threads for an input in memory. Neither changes a result.
+    days_column, keep_large
+        A table's column of days observed, so that part-years are left out; and whether to keep the large ones.
+    keep_dry_years
+        A year of at most `min_depth` is dry, not missing.
+    gauges, sites, gauge_column
+        For 'pooled': gauges' annual maxima to correct the grid to, with ``site``, ``year`` and a column for each
+        duration [mm]; their ``lat`` and ``lon``, if apart; and the column to take. Files or DataFrames.
+    like
+        A grid, as a file or an xarray object. `maxima` is then a table of gauges, which is kriged onto its valid cells.
+    climatology
+        For 'pooled': mean annual rainfall on the same cells, as a file or an xarray object. It keeps sharp features.
+    covariate, covariate_value
+        For 'pooled': 'year', a file, or a Series by year; and its value in the climate that the levels are for.
+    uplift, uplift_per_degree, warming
+        A factor on all levels; or a rise for each degree [%], and the degrees [K].
     output
-        A NetCDF file to write tile by tile, so that the result is never held whole. It is returned opened.
+        A NetCDF file or Zarr store to write tile by tile. The result is then never held whole, but opened.
 
     Raises
     ------
@@ -101,6 +130,6 @@ def fit(
     job, engine = FitJob(**options), LocalEngine(workers)
     if output is None:
         return job.dataset(engine)
-    for line in job.write(Path(output), engine):
+    for line in job.write(as_path(output), engine):
         log.info("%s", line)
-    return xr.open_dataset(output, decode_timedelta=False)
+    return xr.open_dataset(output, engine="zarr" if is_zarr(output) else "netcdf4", decode_timedelta=False)

@@ -4,13 +4,18 @@ import logging
 import os
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hydrogrid.errors import InputError, naming
+from hydrogrid.fitting.corrections.choices import Choices
 from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.formats.endings import GRID, check_ending
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.notation import parse_duration
 from hydrogrid.runtime.atomic import check_output
+from hydrogrid.runtime.locations import as_path
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,23 +34,31 @@ class FitJob:
     """`maxima` is an xarray object, a file or several. The options are those of `hydrogrid.fit`, checked at once."""
 
     def __init__(
-        self, maxima: Any, zones: Any = None, zone_field: str | None = None, chunks: int | None = None, **options: Any
+        self,
+        maxima: Any,
+        zones: Any = None,
+        zone_field: str | None = None,
+        chunks: int | None = None,
+        years: object = None,
+        duration: str | int | None = None,
+        days_column: str | None = None,
+        keep_large: bool = False,
+        **options: Any,
     ) -> None:
-        self.settings = _take(FitSettings, options)
+        self.settings: FitSettings = _take(FitSettings, options)
+        self.choices: Choices = _take(Choices, options)
+        self._reading = ReadingOptions(**options)
         self._maxima, self._paths = maxima, _paths_in(maxima)
-        self._zones, self._zone_field, self._chunks, self._reading = zones, zone_field, chunks, options
+        self._zones, self._zone_field, self._chunks = zones, zone_field, chunks
+        self._years, self._duration, self._days_column, self._keep_large = years, duration, days_column, keep_large
+        self.choices.check_method(self.settings.method, self.settings.distribution, self.settings.ranks)
+        if self.choices.like is not None:
+            self._check_gauges_alone()
 
     @property
     def files(self) -> list[Path]:
         """All that it reads."""
-        return [*self._paths, *_paths_in(self._zones)]
-
-    def check_output(self, target: Path) -> None:
-        if target.suffix.lower() in _OTHER_FORMATS:
-            raise InputError(
-                f"{target}: a fit is a NetCDF file. End its name in .nc; `hydrogrid export` makes other formats of it."
-            )
-        check_output(target, self.files)
+        return [*self._paths, *_paths_in([self._zones, *self.choices.sources])]
 
     def write(
         self,
@@ -55,12 +68,13 @@ class FitJob:
         attributes: Mapping[str, Any] | None = None,
     ) -> list[str]:
         """Write the fit tile by tile, with these attributes too. Logs the warnings, and returns the summary's lines."""
-        from hydrogrid.formats.netcdf.tile_writer import writing_netcdf
+        from hydrogrid.formats.grid_outputs import writing_grid
 
-        self.check_output(target)
+        check_ending(target, GRID)
+        check_output(target, self.files)
         plan, summary = self._plan(engine)
         log.debug("Fitting %d tiles on %d workers.", len(plan.tiles), engine.workers)
-        with writing_netcdf(target) as writer, progress("Fitting", len(plan.tiles)) as advance:
+        with writing_grid(target) as writer, progress("Fitting", len(plan.tiles)) as advance:
 
             def watch(result: dict[str, Any]) -> None:
                 summary.add(result)
@@ -84,33 +98,81 @@ class FitJob:
         return dataset
 
     def _plan(self, engine: "Engine") -> tuple["TiledDataset", "RunSummary"]:
-        from hydrogrid.fitting.planning import plan_fit
         from hydrogrid.fitting.run_summary import RunSummary
 
-        maxima, zones = self._read(), self._zones
+        plan, maxima = self._plan_grid(engine) if self.choices.like is None else self._plan_gauges()
+        return plan, RunSummary(maxima, plan)
+
+    def _plan_grid(self, engine: "Engine") -> tuple["TiledDataset", "Maxima"]:
+        from hydrogrid.fitting.planning import check_years, plan_fit
+        from hydrogrid.grid.tiles import cut_tiles
+
+        maxima, zones, choices, chain = self._read(), self._zones, self.choices, None
         log.debug("Read %d years of %d x %d cells, in %s.", len(maxima.years), *maxima.grid.shape, maxima.units)
+        with self._naming():
+            check_years(maxima, self.settings)
+            tiles = cut_tiles(maxima.grid.shape, self._chunks)
         if _paths_in(zones):
             from hydrogrid.formats.zone_files import read_zones
 
-            zones = read_zones(Path(zones), maxima.grid, self._zone_field)
-        with naming(self._paths[0]) if self._paths else nullcontext():
-            plan = plan_fit(maxima, self.settings, self._chunks, zones)
-        return plan, RunSummary(maxima, self.settings, zones is not None)
+            zones = read_zones(as_path(zones), maxima.grid, self._zone_field)
+        if choices.has_any:
+            from hydrogrid.fitting.corrections.chain import Chain
+
+            gauges = None
+            if choices.gauges is not None:
+                from hydrogrid.formats.gauges.network import read_network
+                from hydrogrid.grid.places.georeference import Layout
+
+                with self._naming():
+                    Layout.of(maxima.grid).require_placed()
+                options = ReadingOptions(column=choices.gauge_column, encoding=self._reading.encoding)
+                wanted = maxima.durations, options, "--gauge-column"
+                gauges = read_network(choices.gauges, choices.sites, *wanted, self._days_column, self._keep_large)
+            chain = Chain(maxima, self.settings, choices, gauges, engine, self._reading.encoding)
+        with self._naming():
+            return plan_fit(maxima, self.settings, tiles, zones, chain), maxima
+
+    def _plan_gauges(self) -> tuple["TiledDataset", "Maxima"]:
+        from hydrogrid.fitting.corrections.gauges_alone import fit_gauges
+        from hydrogrid.formats.gauges.network import read_network
+
+        source = self._paths[0] if self._paths else self._maxima
+        durations = None if self._duration is None else (parse_duration(self._duration),)
+        rows = self._days_column, self._keep_large, self._years
+        table = read_network(source, self.choices.sites, durations, self._reading, "--column", *rows)
+        return fit_gauges(table, replace(self.settings, method="pooled"), self.choices, self._chunks)
+
+    def _check_gauges_alone(self) -> None:
+        if len(self._paths) > 1:
+            raise InputError(f"{self._paths[1]}: --like takes one table of gauges. Join the tables.")
+        allowed = {"method": ("local", "pooled"), "distribution": ("auto", "gev")}
+        unused = [
+            field.name
+            for field in fields(FitSettings)
+            if field.name not in ("return_periods", "min_years", "min_depth", "interval")
+            and getattr(self.settings, field.name) not in allowed.get(field.name, (field.default,))
+        ] + ["zones"] * (self._zones is not None)
+        if unused:
+            raise InputError(
+                f"--{unused[0].replace('_', '-')} does not go with --like, which kriges a GEV. Leave it out."
+            )
+
+    def _naming(self) -> AbstractContextManager[None]:
+        return naming(self._paths[0]) if self._paths else nullcontext()
 
     def _read(self) -> "Maxima":
         from hydrogrid.formats.grid_files import read_maxima
         from hydrogrid.grid.checked_maxima import as_maxima
 
-        given = {name: value for name, value in self._reading.items() if value is not None}
+        reading = self._reading
         if self._paths:
-            return read_maxima(self._paths, **given)
-        if "column" in given:
+            return read_maxima(
+                self._paths, reading.variable, reading.column, self._years, reading.units, self._duration
+            )
+        if reading.column:
             raise InputError("`column` picks from a table. Of a Dataset, pick with `variable`.")
-        return as_maxima(self._maxima, **given)
-
-
-_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".tif", ".tiff", ".png", ".jpg", ".pdf", ".svg", ".html",
-                  ".json", ".geojson", ".gpkg", ".shp", ".asc", ".zarr", ".grib", ".grib2")  # fmt: skip
+        return as_maxima(self._maxima, reading.variable, self._years, reading.units, self._duration)
 
 
 def _take(settings: Any, options: dict[str, Any]) -> Any:
@@ -120,4 +182,4 @@ def _take(settings: Any, options: dict[str, Any]) -> Any:
 
 def _paths_in(source: Any) -> list[Path]:
     listed = source if isinstance(source, list | tuple) else [source]
-    return [Path(item) for item in listed if isinstance(item, str | os.PathLike)]
+    return [as_path(item) for item in listed if isinstance(item, str | os.PathLike)]

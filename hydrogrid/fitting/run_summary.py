@@ -2,15 +2,15 @@
 
 import logging
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from dask.delayed import delayed
 
-from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.fitting.patches import SCREENING
 from hydrogrid.fitting.screening import Screening
 from hydrogrid.grid.checked_maxima import Maxima
@@ -21,15 +21,26 @@ from hydrogrid.stats.status import OK, REASONS
 
 log = logging.getLogger(__name__)
 
+# Beside a tile's variables: its Notes, and where there are several areas, the result of the one that is summed up.
+NOTES, FIRST_AREA = "notes", "first_area"
 SHORT_RECORD = 40  # years
 # The RMS errors of `local` for 60 min and 24 h, from benchmarks/accuracy.py. They fall with the root of the years.
 LOCAL_ERRORS, MEASURED_YEARS = (0.23, 0.29), 16
 
 
+class Notes(NamedTuple):
+    """What a step has learnt of the whole grid."""
+
+    lines: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+
 class RunSummary:
-    def __init__(self, maxima: Maxima, settings: FitSettings, by_zone: bool = False) -> None:
-        self.maxima = maxima
-        self._is_local = settings.method == "local" and not by_zone
+    def __init__(self, maxima: Maxima, plan: TiledDataset) -> None:
+        self.maxima, self._attributes = maxima, dict(plan.template.attrs)
+        self._corrections = self._attributes.get("corrections", "").split()
+        self._is_local = self._attributes["method"] == "local" and "zones" not in self._attributes
+        self._notes = Notes()
         self._lengths = np.zeros(len(maxima.years) + 1, int)  # how many fitted cells have each number of years
         self._durations = maxima.durations
         self._screening = Screening(maxima)
@@ -43,6 +54,8 @@ class RunSummary:
         self._pooling: TileResult = {}
 
     def add(self, result: TileResult) -> None:
+        result = result.get(FIRST_AREA, result)
+        self._notes = result.get(NOTES, self._notes)
         for name, counts in self._counts.items():
             for duration, codes in enumerate(result.get(name, ())):
                 counts[duration] += np.bincount(codes.ravel(), minlength=counts.shape[1])
@@ -51,7 +64,7 @@ class RunSummary:
         if "artefact" in result:
             self._artefacts += int(result["artefact"].any(axis=0).sum())
         if "score_pooled" in result:
-            self._pooling = result
+            self._pooling = {name: np.reshape(values, (len(values), -1))[:, 0] for name, values in result.items()}
         if SCREENING in result:
             self._screening.add(result[SCREENING])
         if "curve_adjusted" in result:
@@ -61,7 +74,10 @@ class RunSummary:
 
     def close(self) -> dict[str, int | str]:
         """Log what is probably wrong. Returns the attributes that are known only now, with the warnings among them."""
-        warnings = self._screening.warnings() + self._screening.dry_years() + self._screening.trends()
+        warnings = self._screening.warnings()
+        warnings += [] if "dry_years" in self._corrections else self._screening.dry_years()
+        warnings += [] if "covariate" in self._corrections else self._screening.trends()
+        warnings += [*self._attributes.get("warnings", "").splitlines(), *self._notes.warnings]
         if not self._counts["status"][:, OK].any():
             warnings.append("No cell has a result. Check the units, --min-depth and --min-years.")
         if self._artefacts:
@@ -73,13 +89,13 @@ class RunSummary:
             log.warning("%s", warning)
         attributes: dict[str, int | str] = {"warnings": "\n".join(warnings)} if warnings else {}
         if self._pooling:
-            attributes["windows"] = "; ".join(map(self._windows, range(len(self._counts["status"]))))
+            attributes["windows"] = "; ".join(",".join(self._windows(at)) for at in range(len(self._counts["status"])))
         if len(self._durations) > 1:
             attributes |= {"cells_with_crossing_durations": self._crossing, "cells_adjusted": self._adjusted}
         return attributes
 
-    def _windows(self, duration: int) -> str:
-        return ",".join(f"{self._pooling[f'window_{name}'][duration]:g}" for name in ("mean", "l_cv", "l_skewness"))
+    def _windows(self, duration: int) -> list[str]:
+        return [f"{self._pooling[f'window_{name}'][duration]:g}" for name in ("mean", "l_cv", "l_skewness")]
 
     def lines(self) -> list[str]:
         lines = [f"{len(self.maxima.years)} years: {format_years(self.maxima.years)}"]
@@ -95,8 +111,13 @@ class RunSummary:
                 lines.append(f"  distributions: {', '.join(shares)}")
             if self._pooling and statuses[OK]:
                 pooled, local = self._pooling["score_pooled"][duration], self._pooling["score_3x3"][duration]
-                lines.append(f"  windows of the mean, L-CV and L-skewness: {self._windows(duration)} km")
+                lines.append("  windows: mean {} km, L-CV {} km, L-skewness {} km".format(*self._windows(duration)))
                 lines.append(f"  leave-one-year-out score (lower is better): pooled {pooled:.5f}, 3x3 {local:.5f}")
+        if areas := [f"{area:g}" for area in self.maxima.areas]:
+            lines.append(f"Areas: {', '.join(areas)} km2, each fitted alone. This summary is of the first.")
+        for name in self._corrections:
+            lines.append(f"{name.replace('_', ' ').capitalize()}: {self._attributes[f'correction_{name}']}")
+            lines += [f"  {line}" for line in self._notes.lines if name == "gauges"]
         if self._crossing:
             lines.append(f"In {self._crossing:,} cells a longer duration has a smaller depth or a larger intensity.")
         if self._adjusted:

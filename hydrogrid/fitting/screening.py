@@ -124,8 +124,7 @@ class Screening:
         ]
 
     def trends(self) -> list[str]:
-        years, durations = self.maxima.years, self.maxima.durations
-        labels = [f" at {format_duration(minutes)}" for minutes in durations] if len(durations) > 1 else [""]
+        years, labels = self.maxima.years, duration_labels(self.maxima.durations)
         found = [
             f"{trend.percent_a_year:+.2g}% a year{label}"
             for label, total in zip(labels, self._totals, strict=False)
@@ -184,6 +183,11 @@ class Screening:
             time = format_duration(minutes)
             found.append(f"{_values(others)} above the world record of {record:g} mm in {time}{largest}. {remedy}.")
         return found
+
+
+def duration_labels(durations: tuple[int, ...]) -> list[str]:
+    """What follows a figure in a message, for each duration."""
+    return [f" at {format_duration(minutes)}" for minutes in durations] if len(durations) > 1 else [""]
 
 
 def _values(count: int) -> str:

@@ -142,7 +142,7 @@ def _open_maxima_file(path: Path, variable: str | None, column: str | None) -> t
         return maxima_dataset(read_table(path), column, _year_in(Path(path).stem)), NAME
     dataset = open_netcdf(path)
     name = pick_variable(dataset, variable)
-    sizes = [size for dim, size in dataset.variables[name].sizes.items() if dim not in ("duration", "rank")]
+    sizes = [size for dim, size in dataset.variables[name].sizes.items() if dim not in ("duration", "area", "rank")]
     if year_coordinate(dataset, name) is None and sum(size > 1 for size in sizes) <= 2:
         year = _year_in(str(dataset.attrs.get("year"))) or _year_in(Path(path).stem)
         if year is None or dataset.sizes.get("year", 1) > 1:

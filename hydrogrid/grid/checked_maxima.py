@@ -33,6 +33,11 @@ class Maxima:
     grid: Grid
     quantity: str = RAINFALL  # one of QUANTITIES; the others have no duration
     factors: tuple[float, ...] = ()  # what each duration's values were multiplied by, so that a warning can undo it
+    areas: tuple[float, ...] = ()  # km2, rising, if the input has that axis; `ranked` is of the first
+    larger: tuple["Maxima", ...] = ()  # of the other areas
+
+    def by_area(self) -> list["Maxima"]:
+        return [replace(self, areas=(), larger=()), *self.larger]
 
     @property
     def values(self) -> xr.Variable:
@@ -54,6 +59,10 @@ def as_maxima(
         raise InputError(f"annual maxima must be an xarray object, not {type(data).__name__}. See open_maxima.")
     dataset = data.to_dataset(name=data.name or "rainfall") if isinstance(data, xr.DataArray) else data
     name = pick_variable(dataset, variable)
+    if areas := _read_areas(dataset, name):
+        parts = (dataset.isel(area=at, missing_dims="ignore").drop_vars("area") for at in np.argsort(areas))
+        first, *larger = (as_maxima(part, name, years, units, duration) for part in parts)
+        return replace(first, areas=tuple(sorted(areas)), larger=tuple(larger))
     label = year_coordinate(dataset, name)
     if label is None:
         raise InputError(f"'{name}' has no year or time coordinate. Give a file of annual maxima.")
@@ -91,8 +100,11 @@ def as_maxima(
 
 def as_dataset(maxima: Maxima) -> xr.Dataset:
     """The checked form as a plain dataset, which `as_maxima` takes back unchanged."""
-    values = maxima.ranked if maxima.has_duration_axis else maxima.ranked.isel(duration=0)
-    dataset = maxima.grid.variables.assign_coords(year=maxima.years)
+    values, dataset = maxima.ranked, maxima.grid.variables.assign_coords(year=maxima.years)
+    if maxima.areas:
+        values = xr.Variable.concat([one.ranked for one in maxima.by_area()], "area").transpose("duration", ...)
+        dataset.coords["area"] = "area", list(maxima.areas), {"units": "km2"}
+    values = values if maxima.has_duration_axis else values.isel(duration=0)
     if maxima.durations:
         axis = ("duration", list(maxima.durations)) if maxima.has_duration_axis else ((), maxima.durations[0])
         dataset.coords["duration"] = (*axis, {"units": "min"})
@@ -112,7 +124,8 @@ def with_years(maxima: Maxima, wanted: object) -> Maxima:
         if not len(order):
             raise InputError(f"--years picks none of the years that there are: {format_years(maxima.years)}.")
     check_limit(len(order), MAX_YEARS, "years", "Pick fewer with --years.")
-    return replace(maxima, ranked=_taken(maxima.ranked, "year", order), years=maxima.years[order])
+    larger = tuple(with_years(one, wanted) for one in maxima.larger)
+    return replace(maxima, ranked=_taken(maxima.ranked, "year", order), years=maxima.years[order], larger=larger)
 
 
 def pick_variable(dataset: xr.Dataset, variable: str | None, least_dims: int = 3) -> str:
@@ -170,6 +183,21 @@ def read_durations(dataset: xr.Dataset, name: str) -> tuple[int, ...]:
     if not durations or len(set(durations)) < len(durations):
         raise InputError(f"'duration' must hold distinct durations, but has {list(durations)}. Keep one of each.")
     return durations
+
+
+def _read_areas(dataset: xr.Dataset, name: str) -> list[float]:
+    """The areas that rain was averaged over [km2], in the file's order. There are none for the cells themselves."""
+    stated = dataset.variables.get("area")
+    units = "" if stated is None else str(stated.attrs.get("units", "")).replace("^", "").replace("²", "2")
+    if "area" not in dataset.variables[name].dims:  # one may have been picked
+        is_picked = stated is not None and "area" in dataset.coords and units == "km2" and not stated.ndim
+        return [float(dataset["area"])] if is_picked and dataset["area"] > 0 else []
+    areas = [] if stated is None or stated.dtype.kind not in "iuf" else stated.values.astype(float).tolist()
+    if units not in ("", "km2") or len(set(areas)) < dataset.sizes["area"] or not all(0 <= a < np.inf for a in areas):
+        raise InputError(
+            "'area' must hold distinct areas in km2, from 0 up. Make them with `hydrogrid maxima --areas`."
+        )
+    return areas
 
 
 def _is_field(dataset: xr.Dataset, name: str) -> bool:

@@ -23,6 +23,12 @@ def combine(parts: Mapping[str, Maxima], grid: Grid | None = None) -> Maxima:
     # Whatever the order of the files, the earliest year's gives the grid.
     names = sorted(parts, key=lambda name: (parts[name].years[0], parts[name].durations))
     first = parts[names[0]]
+    if others := [name for name in names if parts[name].areas != first.areas]:
+        raise InputError(f"{others[0]}: this has other areas than {names[0]}. Make both with the same --areas.")
+    if first.areas:
+        by_area = zip(*(parts[name].by_area() for name in names), strict=True)
+        smallest, *larger = (combine(dict(zip(names, each, strict=True)), grid) for each in by_area)
+        return replace(smallest, areas=first.areas, larger=tuple(larger))
     layers: dict[tuple[int, int], tuple[str, da.Array]] = {}
     factors: dict[int, float] = {}
     for name in names:

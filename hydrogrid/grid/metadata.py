@@ -62,6 +62,17 @@ FIT_FIELDS = {
     "curve_adjusted": Field(
         "whether the curve was changed to agree with the shorter durations", None, dtype="int8", flags=("no", "yes")
     ),
+    "dry_share": Field("share of the years that are dry, which the growth curve leaves out"),
+    "areal_reduction_factor": Field("areal return level over the mean of its cells' levels", dims=("return_period",)),
+    "gauge_factor": Field("factor by which the gauges corrected the index rainfall"),
+    "gauge_error_before": Field(
+        "uncorrected index rainfall over the gauge's mean, less 1", dims=("gauge",), on_grid=False
+    ),
+    "gauge_error": Field("index rainfall without this gauge over its mean, less 1", dims=("gauge",), on_grid=False),
+    "climatology_exponent": Field("power of the climatology that the maxima's sharp features follow", on_grid=False),
+    "covariate_slope": Field("change of the maxima's logarithm for one unit of the covariate", on_grid=False),
+    "covariate_slope_lower": Field("lower confidence limit of the covariate's slope", on_grid=False),
+    "covariate_slope_upper": Field("upper confidence limit of the covariate's slope", on_grid=False),
     "window_mean": Field("pooling window of the mean", "km", on_grid=False),
     "window_l_cv": Field("pooling window of L-CV", "km", on_grid=False),
     "window_l_skewness": Field("pooling window of L-skewness", "km", on_grid=False),
@@ -71,6 +82,7 @@ FIT_FIELDS = {
 
 _COORDINATES = {
     "duration": (np.int32, {"long_name": "rainfall duration", "units": "min"}),
+    "area": (np.float64, {"long_name": "area of the square that rain is averaged over; 0 is the cell", "units": "km2"}),
     "year": (np.int32, {"long_name": "year"}),
     "rank": (np.int32, {"long_name": "rank within the year, from the largest"}),
     "return_period": (np.float64, {"long_name": "return period", "units": "yr"}),  # CDO takes "year" for time
@@ -98,8 +110,7 @@ def build_template(
     dataset = grid.variables.copy()
     used = {dim for entry in fields.values() for dim in entry.dims}
     for name, values in {**{dim: _FIXED_VALUES[dim] for dim in _FIXED_VALUES if dim in used}, **coordinates}.items():
-        dtype, described = _COORDINATES[name]
-        dataset.coords[name] = (name,) if np.ndim(values) else (), np.asarray(values, dtype), dict(described)
+        dataset.coords[name] = coordinate(name, values)
     sizes = {**dataset.sizes, grid.y: grid.shape[0], grid.x: grid.shape[1]}
     variables = {}
     for name, entry in fields.items():
@@ -116,6 +127,11 @@ def build_template(
         **attributes,
     }
     return for_other_programs(dataset, grid)
+
+
+def coordinate(name: str, values: Any) -> xr.Variable:
+    dtype, described = _COORDINATES[name]
+    return xr.Variable((name,) if np.ndim(values) else (), np.asarray(values, dtype), dict(described))
 
 
 def with_fields(template: xr.Dataset, fields: Mapping[str, Field]) -> xr.Dataset:
