@@ -19,7 +19,7 @@ def print_json(value: Any) -> None:
 def prepare_streams() -> None:
     """Make a letter that the console's encoding lacks a question mark, and not a crash."""
     for stream in (sys.stdout, sys.stderr):
-        if getattr(stream, "errors", None) in ("strict", "surrogateescape") and hasattr(stream, "reconfigure"):
+        if hasattr(stream, "reconfigure") and stream.encoding.lower() != "utf-8":
             stream.reconfigure(errors="replace")
 
 

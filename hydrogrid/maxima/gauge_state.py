@@ -19,12 +19,12 @@ from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.formats.meaning.verdict import say_reading
 from hydrogrid.limits import MAX_CELLS, check_limit
 from hydrogrid.maxima.archive.packing import deflate, inflate, json_array
-from hydrogrid.maxima.archive.state import AFRESH, check_settings
 from hydrogrid.runtime.atomic import check_output, replacing
 
 log = logging.getLogger(__name__)
 
 STATE_FORMAT = 1
+AFRESH = "Run once without --update, on the whole record, or name another output."
 
 
 def merged(earlier: GaugeSeries, later: GaugeSeries) -> GaugeSeries:
@@ -121,6 +121,8 @@ def write_state(path: Path, series: GaugeSeries, settings: dict[str, Any], table
 
 def read_state(path: Path, table: bytes | None, settings: dict[str, Any]) -> GaugeSeries | None:
     """The series behind a table, or None if that was not made with --update. `table` is None if it is gone."""
+    from hydrogrid.maxima.archive.state import check_settings
+
     afresh = AFRESH if table is not None else f"Delete its state, {path.name}, to start afresh."
     try:
         arrays = inflate(path.read_bytes())

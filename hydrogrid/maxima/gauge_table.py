@@ -19,8 +19,7 @@ from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.gauges.outages import without_outages
 from hydrogrid.formats.gauges.series_reader import read_gauge
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
-from hydrogrid.maxima.archive.state import AFRESH
-from hydrogrid.maxima.gauge_state import is_same, merged, read_state, write_state
+from hydrogrid.maxima.gauge_state import AFRESH, is_same, merged, read_state, write_state
 from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.runtime.atomic import hidden_prefix, replacing
 

@@ -13,7 +13,7 @@ from hydrogrid.formats.tables.table_reader import Table
 
 
 class Download(NamedTuple):
-    name: str = "table"
+    name: str = "gauge series"
     rain: tuple[str, ...] = ()  # the columns of totals; the first that is there is taken
     units: Callable[[Table, str], str | None] = lambda table, column: None
     missing: tuple[float, ...] = ()

@@ -74,9 +74,16 @@ def without_summer_time(minutes: np.ndarray, zone: str) -> tuple[np.ndarray, str
     # A stamp that ends its step may be on the clock that held during the step.
     for lead in (0, 1):
         wall = pd.DatetimeIndex((minutes - lead).astype("M8[m]").astype("M8[s]"))
-        instants = wall.tz_localize(clock, ambiguous=is_first, nonexistent="NaT")
-        if not instants.hasnans and instants.is_unique:
-            moved = instants.tz_convert(None).to_numpy("M8[m]").astype(np.int64) + lead + january
+        early, late = (
+            wall.tz_localize(clock, np.full(len(wall), one), "NaT").tz_convert(None) for one in (True, False)
+        )
+        if early.hasnans:
+            continue
+        summer, winter = (one.to_numpy("M8[m]").astype(np.int64) + lead + january for one in (early, late))
+        # Steps of over an hour meet that hour only once, at whichever time keeps them regular.
+        is_on_step = (summer - summer[np.argmax(summer == winter)]) % np.median(gaps) == 0
+        moved = np.where(is_first & is_on_step, summer, winter)
+        if pd.Index(moved).is_unique:
             is_steady = january == offset_of(zone, last, month=7) and np.array_equal(moved, minutes)
             return moved, None if is_steady else format_offset(january)
     return minutes, None

@@ -46,6 +46,7 @@ def without_outages(series: GaugeSeries) -> GaugeSeries:
 def _warn_of_dry_stretch(series: GaugeSeries, wet: np.ndarray, seen: np.ndarray, years: int) -> None:
     bounds = np.concatenate([[0], wet, [len(series.times) - 1]])
     days = np.diff(seen[bounds])
+    days[days < 0.9 * np.diff(bounds) * series.step / 1440] = 0  # the rain may have fallen in the gaps
     longest = int(days.argmax())
     if years >= 4 and days[longest] > max(_LEAST_DAYS, _FAR * np.sort(days)[-(years // 2) - 1]):
         first, last = (format_time(stamp, series.step) for stamp in series.times.view(np.int64)[bounds[longest:][:2]])

@@ -27,6 +27,7 @@ class GaugeSeries:
     meaning: Meaning | None = None
     reading: str = ""  # the line that says how the values were understood
     station: str = ""
+    source_format: str = "gauge series"
     has_headed_units: bool = False  # whether the column's own heading gave them
 
     @property

@@ -47,6 +47,7 @@ class Part(NamedTuple):
     error: Callable[[int, str], InputError]  # about a row's time
     place: Callable[[int], str]  # of a row, such as 'line 5'
     station: str = ""
+    source_format: str = "gauge series"
 
 
 def build_series(parts: Sequence[Part], options: ReadingOptions, timezone: str | None = None) -> GaugeSeries:
@@ -69,7 +70,8 @@ def build_series(parts: Sequence[Part], options: ReadingOptions, timezone: str |
         span = f"steps from {format_time(first * 60)} to {format_time(minutes.max() * 60)}"
         check_limit(count * len(parts[0].columns), MAX_CELLS, span, "Is one of the dates mistyped?")
         times = ((first + step * np.arange(count)) * 60).view("M8[s]")
-        axis = GaugeSeries(times, step, np.empty((0, count)), (), timezone=zone, station=parts[0].station)
+        axis = GaugeSeries(times, step, np.empty((0, count)), (), timezone=zone)
+        axis = replace(axis, station=parts[0].station, source_format=parts[0].source_format)
         own_slots = np.split(slots, np.cumsum([len(part.minutes) for part in parts])[:-1])
         columns = [
             _with_depths(axis, list(zip(values, own_slots, strict=True)), options, period, clock, source)
@@ -105,7 +107,7 @@ def _with_depths(
     for meaning, members in records.items():
         values, slots = _joined(members)
         stamps = axis.times.view(np.int64)[slots]
-        numbers = np.where(values.failed, np.nan, values.numbers)
+        numbers = np.where(values.failed, np.nan, values.numbers) if values.failed.any() else values.numbers
         depths[slots], evidence = depths_of(numbers, stamps, meaning)
         if running is not None:
             running[slots] = in_millimetres(numbers[:, None], stamps, meaning, Evidence())[:, 0]
@@ -114,7 +116,8 @@ def _with_depths(
         warn_of_doubts(values.declared, meaning, source)
         lines.append(conclude(evidence, meaning, lambda spot: format_time(spot.stamp, axis.step), clock))
         marks[slots] = LISTED + INCOMPLETE * values.incomplete.view(np.uint8)
-        for row in np.flatnonzero((values.days * 1440 > period) & ~np.isnan(depths[slots])):
+        rows = np.flatnonzero(values.days > period / 1440)
+        for row in rows[~np.isnan(depths[slots[rows]])]:
             long_totals[int(slots[row])] = int(-(-values.days[row] * 1440 // axis.step)), float(depths[slots[row]])
     _take_out(long_totals, depths, marks)
     series = replace(
@@ -126,8 +129,10 @@ def _with_depths(
 
 def _joined(files: list[tuple[Values, np.ndarray]]) -> tuple[Values, np.ndarray]:
     """The rows of several files, in the order of time."""
+    if len(files) == 1 and (files[0][1][1:] > files[0][1][:-1]).all():
+        return files[0]
     slots = np.concatenate([own for _, own in files])
-    order = np.argsort(slots) if (slots[1:] < slots[:-1]).any() else np.s_[:]
+    order = np.argsort(slots, kind="stable")
     names = "numbers", "failed", "incomplete", "days"
     arrays = {name: np.concatenate([getattr(values, name) for values, _ in files])[order] for name in names}
     return files[0][0]._replace(**arrays), slots[order]

@@ -103,6 +103,7 @@ def _read_part(path: Path, wanted: list[str], reading: ReadingOptions, site: str
         lambda row, reason: table.error(row, times.column, reason),
         lambda row: f"line {table.lines[row]}",
         table.heading(names[0])[0] if download is JMA else station,
+        download.name,
     )
 
 

@@ -68,11 +68,12 @@ class Evidence:
 
     def note_largest(self, depths: np.ndarray, tops: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
         """`tops` is the largest of each step's depths (step, cell) [mm]."""
-        order = np.argsort(-np.nan_to_num(tops), kind="stable")
+        wet = np.flatnonzero(tops > 0)
+        order = wet[np.argsort(-tops[wet], kind="stable")]
         heavy = np.count_nonzero(tops >= HEAVY * world_record(meaning.period or 1440))
         # Finding a value's cell is another pass over its step, so only a few steps of a large grid get one.
         count = max(min(LISTED, 1 + len(tops) // 16 + 2**16 // depths.shape[1]), min(heavy, 1000))
-        steps = [step for step in order[:count] if tops[step] > 0]
+        steps = order[:count]
         self.note([Spot(float(tops[n]), int(stamps[n]), int((depths[n] == tops[n]).argmax())) for n in steps], meaning)
         self._cover((int(stamps[0]), int(stamps[-1])))
 

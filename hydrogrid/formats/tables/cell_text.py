@@ -79,9 +79,9 @@ def as_letters(texts: np.ndarray) -> np.ndarray:
 
 def tidy(texts: np.ndarray) -> np.ndarray:
     """Byte strings without outer spaces, and with ASCII for full-width digits and signs."""
-    content = texts.tobytes()
-    if not content.isascii():
-        letters = as_letters(texts)
+    letters = as_letters(texts)
+    is_ascii = letters.max(initial=0) < 128
+    if not is_ascii:
         odd = np.flatnonzero(
             ((letters == 0xC2) | (letters == 0xE2) | (letters == 0xE3) | (letters == 0xEF)).any(axis=1)
         )
@@ -89,7 +89,10 @@ def tidy(texts: np.ndarray) -> np.ndarray:
         normal = [unicodedata.normalize("NFKC", text.decode(errors="replace")).strip().encode() for text in distinct]
         texts = texts.astype(f"S{max([texts.itemsize, *map(len, normal)])}")
         texts[odd] = np.array(normal, texts.dtype)[which]
-    return np.strings.strip(texts) if any(space in content for space in (b" ", b"\t", b"\n")) else texts
+    # Most often all cells are as wide, and the only space is that before a time of day.
+    is_trim = is_ascii and min(letters[:, 0].min(initial=255), letters[:, -1].min(initial=255)) > ord(" ")
+    has_spaces = not is_trim and ((letters - np.uint8(1)) < ord(" ")).any()
+    return np.strings.strip(texts) if has_spaces else texts
 
 
 def split_text(text: bytes) -> Cells:

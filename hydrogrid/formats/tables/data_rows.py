@@ -61,10 +61,15 @@ def _rows_with_bytes(cells: Cells) -> np.ndarray:
 
 def _without_fillers(cells: Cells, rows: np.ndarray, key: int, header: list[str] | None) -> np.ndarray:
     """Leave out rows of spaces, comments, and repeats of the header. Only a row with an odd key cell can be one."""
-    keys = tidy(cells.take(cells.locate(rows, key)))
-    suspects = (keys == b"") | (cells.data[cells.starts[cells.firsts[rows]]] == ord("#"))
+    numbers = cells.locate(rows, key)
+    initials = cells.data[cells.starts[numbers]]
+    is_odd = (initials - np.uint8(ord("0")) > 9) | (numbers < 0)
+    odd = np.flatnonzero(is_odd | any(cell[:1].isdigit() for cell in (header or [])[key : key + 1]))
+    keys = tidy(cells.take(numbers[odd]))
+    suspects = (initials if key == 0 else cells.data[cells.starts[cells.firsts[rows]]]) == ord("#")
+    suspects[odd] |= keys == b""
     if header and key < len(header):
-        suspects |= keys == tidy(np.array([header[key].encode()]))
+        suspects[odd] |= keys == tidy(np.array([header[key].encode()]))
     kept = np.ones(len(rows), bool)
     for position in np.flatnonzero(suspects):
         row = cells.row(rows[position])

@@ -98,6 +98,14 @@ def find_places(table: Table) -> Places:
     )
 
 
+def is_grid_table(table: Table) -> bool:
+    """Whether the rows are the cells of a grid, and not gauges."""
+    try:
+        return len(np.unique(find_places(table).cells)) > 1
+    except InputError:
+        return False
+
+
 def mesh_column(table: Table, guess: bool = True) -> str | None:
     """The column of third-order mesh codes. With `guess`, a first column of such codes may have any name."""
 

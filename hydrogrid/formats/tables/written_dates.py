@@ -41,6 +41,7 @@ _SPELLINGS = [
     for date in _DATES
 ]
 _CLOCK_ALONE = [re.compile(_CLOCK, re.IGNORECASE)]
+_BLOCK = 2**13  # cells that stay in the cache
 _MOST_SUMMER_TIME = 60  # minutes
 _NO_ZONE = np.iinfo(np.int16).min
 
@@ -138,7 +139,11 @@ class _Spelling(NamedTuple):
 
 
 def _spellings(texts: np.ndarray, patterns: list[re.Pattern[str]], complaint: str) -> Iterator[_Spelling]:
-    shapes = np.frombuffer(texts.tobytes().translate(bytes.maketrans(b"123456789", b"0" * 9)), texts.dtype)
+    shapes = texts.copy()
+    for start in range(0, len(texts), _BLOCK):
+        letters = as_letters(shapes[start : start + _BLOCK])
+        digits = letters - np.uint8(ord("0"))
+        letters -= digits * (digits < 10)
     left = np.arange(len(texts))
     while len(left):
         alike = shapes == shapes[0]
