@@ -4,7 +4,7 @@ import logging
 import time
 import uuid
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from hydrogrid.errors import RunError
@@ -22,7 +22,7 @@ TRIES = 3  # for each job asked for
 class _Job:
     handle: Any  # dask-jobqueue's
     failures: int  # of those before it in its place, which ended without giving a worker
-    submitted: float = field(default_factory=time.monotonic)
+    submitted: float
     last_seen: float | None = None
     state: slurm.JobState | None = None
 
@@ -47,7 +47,8 @@ class BatchJobs:
     def _submit(self, failures: int) -> None:
         spec, scheduler = self.cluster.new_spec, self.cluster.scheduler
         address = getattr(scheduler, "contact_address", None) or scheduler.address
-        job = _Job(spec["cls"](address, name=f"hydrogrid-{uuid.uuid4().hex[:12]}", **spec["options"]), failures)
+        handle = spec["cls"](address, name=f"hydrogrid-{uuid.uuid4().hex[:12]}", **spec["options"])
+        job = _Job(handle, failures, time.monotonic())
         self._jobs.append(job)  # first, so that a signal finds it
         try:
             self.cluster.sync(job.handle.start)

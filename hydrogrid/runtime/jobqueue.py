@@ -68,11 +68,14 @@ class JobQueue:
         from distributed import Security
 
         try:
-            return Security(**{"require_encryption": True} | _with_underscores(given))
-        except (TypeError, AttributeError) as error:
+            security = Security(**{"require_encryption": True} | _with_underscores(given))
+            security.get_connection_args("client")
+        except (TypeError, AttributeError, OSError) as error:
             raise InputError(
-                f"[cluster] security must be true, or a table of tls_ca_file and the like ({error})."
+                f"the TLS keys under [cluster] cannot be used ({error}). Write security = true, or a table of "
+                "the files: tls_ca_file, and tls_client_cert, tls_client_key and the like."
             ) from None
+        return security
 
     def _site(self, key: str) -> Any:
         """A setting from the site's jobqueue.yaml, which dask-jobqueue drops as soon as any value is passed."""
@@ -110,8 +113,9 @@ class JobQueue:
             raise InputError(
                 f"[cluster] asks for {self.type}, but there is no `{submit}` here. Run it on a login node."
             )
+        arguments = self.arguments()
         try:
-            return BatchJobs(self._class()(**self.arguments()), self.jobs, self.type == "slurm")
+            return BatchJobs(self._class()(**arguments), self.jobs, self.type == "slurm")
         except (ValueError, TypeError, OSError) as error:
             raise InputError(f"[cluster]: {_first_line(error)}") from None
         except RuntimeError as error:
