@@ -1,5 +1,6 @@
 """How users write durations, years and lists, in options and in column names."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -83,6 +84,12 @@ def format_years(years: Iterable[int]) -> str:
         else:
             runs.append([year, year])
     return ",".join(f"{first}" if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def label_of(path: str, member: str = "") -> str:
+    """A file's name for a message."""
+    shown = path.removeprefix(os.path.join(os.getcwd(), ""))
+    return f"{shown}, member {''.join(filter(str.isprintable, member))}" if member else shown
 
 
 def parse_timezone(name: str) -> tzinfo:

@@ -46,16 +46,17 @@ def command(
     options.claim_output(output, [source, Path(rain) if is_file else None, *maxima])
     from hydrogrid.answers.rarity import rarity, rarity_at, rarity_summary
     from hydrogrid.formats.grid_files import read_maxima
+    from hydrogrid.formats.meaning.reading_options import ReadingOptions
     from hydrogrid.formats.netcdf.own_files import read_levels
     from hydrogrid.formats.netcdf.tile_writer import write_netcdf
-    from hydrogrid.formats.rain_files import read_rain
     from hydrogrid.grid.places.lookup import fitted_cell, one_place
+    from hydrogrid.maxima.archive.event import rain_in
     from hydrogrid.report.place_tables import place_title, rarity_table
 
     levels, place = read_levels(source), one_place(mesh, at)
     cell = fitted_cell(levels, place) if place else None
     if is_file:
-        event = read_rain(Path(rain), reading["variable"], reading["column"])
+        event = rain_in(Path(rain), ReadingOptions(reading["variable"], reading["column"]))
     observed = None
     if maxima:
         observed, reading["units"] = read_maxima(maxima, **reading), None

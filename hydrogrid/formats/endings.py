@@ -14,9 +14,9 @@ _KNOWN = {
 }  # fmt: skip
 
 
-def check_ending(target: Path, endings: Sequence[str]) -> None:
+def check_ending(target: Path, endings: Sequence[str], subject: str = "this output is") -> None:
     """Refuse the ending of another format than these. One that means nothing, such as a Makefile's .tmp, passes."""
     ending = Path(target).suffix.lower()
     if endings and ending in _KNOWN and ending not in endings:
         way = f" `hydrogrid export` makes a {ending} file from it." if ".nc" in endings and ending in _EXPORTED else ""
-        raise InputError(f"{target}: this output is written as a {endings[0]} file. Give it that ending.{way}")
+        raise InputError(f"{target}: {subject} written as a {endings[0]} file. Give it that ending.{way}")

@@ -3,32 +3,21 @@
 from dataclasses import replace
 from pathlib import Path
 
-import xarray as xr
-
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.geotiff import is_tiff, open_geotiff
 from hydrogrid.formats.grid_files import read_field
 from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_netcdf
-from hydrogrid.formats.tables.text_files import read_unpacked
 from hydrogrid.grid.rain_field import Rain, as_rain
-
-_LEADING = ("duration", "return_period")
 
 
 def read_rain(path: Path, variable: str | None = None, column: str | None = None) -> Rain:
-    """From NetCDF, a GeoTIFF, a mesh table, or one file of JMA's analysis."""
+    """From NetCDF, a GeoTIFF or a mesh table. For a step of an archive, see `maxima.archive.event`."""
     source = str(path)
     with naming(path):
         if is_netcdf(path):
             return as_rain(open_netcdf(path), source, variable)
         if is_tiff(first_bytes(path)):
             return as_rain(open_geotiff(path, variable), source)
-        if read_unpacked(path, 4) == b"GRIB":
-            from hydrogrid.formats.archives.jma_grib2 import decode
-
-            field = decode(read_unpacked(path, None))
-            grid = field.header.frame.grid()
-            return Rain(xr.Variable((*_LEADING, *grid.dims), field.depths()[None, None]), grid, (60,), (), "mm", source)
         table = read_field(path, variable, column)
         rain = as_rain(table.grid.variables.assign(rain=table.values), source, "rain")
         if table.labels or table.values.min() == table.values.max() == 1:

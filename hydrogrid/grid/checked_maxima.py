@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 RAINFALL = "rainfall"
 QUANTITIES = (RAINFALL, "soil_water_index", "storm_total")
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_PLACE_PAIRS = ("latitude", "longitude"), ("projection_y_coordinate", "projection_x_coordinate")
+_STATION_DIMS = ("station", "stations", "station_id", "site", "sites", "gauge", "gauges")
 _MINUTES_IN = {**MINUTES_IN, **dict.fromkeys(("s", "sec", "second", "seconds"), 1 / 60)}
 
 
@@ -66,6 +68,7 @@ def as_maxima(
     label = year_coordinate(dataset, name)
     if label is None:
         raise InputError(f"'{name}' has no year or time coordinate. Give a file of annual maxima.")
+    refuse_stations(dataset, name)
     all_years = read_years(dataset, label)
     year_dim = str((*dataset.variables[label].dims, "year")[0])
     grid = find_grid(dataset, name, (year_dim, "duration", "rank"))
@@ -148,6 +151,25 @@ def pick_variable(dataset: xr.Dataset, variable: str | None, least_dims: int = 3
     if not grids:
         raise InputError("no variable is a grid. Give a file of values with two horizontal dimensions.")
     raise InputError(f"several variables could be meant: {', '.join(grids)}. Pick one with --variable.")
+
+
+def refuse_stations(dataset: xr.Dataset, name: str) -> None:
+    """Neighbours along a list of stations are no neighbours on the ground."""
+    dims = dataset.variables[name].dims
+    along = {
+        kind: one.dims[0]
+        for label, one in dataset.variables.items()
+        if one.ndim == 1 and one.size > 1 and one.dims[0] in dims and (kind := standard_name_of(label, one.attrs))
+    }
+    shared = [along[y] for y, x in _PLACE_PAIRS if y in along and along[y] == along.get(x)]
+    listed = [dim for dim in dims if str(dim).lower() in _STATION_DIMS and dataset.sizes[dim] > 1]
+    for dim in [*shared, *listed][:1]:
+        texts = (one for one in dataset.variables.values() if one.dims == (dim,) and one.dtype.kind in "OUS")
+        names = ", ".join(np.asarray(next(texts, xr.Variable("none", [])).values[:3]).astype(str))
+        raise InputError(
+            f"'{name}' holds {dataset.sizes[dim]} stations or points along '{dim}'{f' ({names}...)' * bool(names)}, "
+            "which are no grid. Save one station's series as a CSV table, with columns for time and rain."
+        )
 
 
 def arranged(variable: xr.Variable, name: str, dims: tuple[str, ...]) -> xr.Variable:

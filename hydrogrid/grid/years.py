@@ -8,10 +8,12 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError
+from hydrogrid.grid.time_axis import stated_zone
 
 _YEAR_NAMES = ("year", "years", "yr", "water_year", "season_year", "年", "年度")
 _TIME_NAMES = ("time", "t", "date", "times", "valid_time", "time_counter")
 _SINCE = re.compile(r"\s*(\w+)\s+since\s+(-?\d+)(?:-(\d+))?", re.IGNORECASE)
+_ZONE = re.compile(r"(\d)\s*(?:utc|gmt)?\s*(?:[+-]\d{1,2}(?::?\d\d)?|jst)\s*$", re.IGNORECASE)
 # Bounds may run some hours into the next year, as where days begin at 09:00.
 _OVERHANG = timedelta(days=7)
 
@@ -111,12 +113,16 @@ def _years_of_times(label: str, values: np.ndarray, edges: np.ndarray | None, de
 
 
 def _dates(label: str, values: np.ndarray, described: dict[Any, Any]) -> np.ndarray:
+    """On the file's own clock. xarray and cftime give UTC."""
+    offset = stated_zone(str(described.get("units")))[0]
+    if values.dtype.kind == "M":
+        return (values.astype("M8[s]") + np.timedelta64(offset, "s")).astype(object)
     if values.dtype.kind not in "iuf":
-        return values.astype("M8[s]").astype(object) if values.dtype.kind == "M" else values
+        return values + timedelta(seconds=offset)
     import cftime
 
     units, calendar = described["units"], str(described.get("calendar", "standard")).lower()
     try:
-        return np.asarray(cftime.num2date(values, units, calendar))
+        return np.asarray(cftime.num2date(values, re.sub(_ZONE, r"\1", units) if offset else units, calendar))
     except (ValueError, OverflowError, TypeError) as error:
         raise InputError(f"the times in '{label}' cannot be read as '{units}' ({error}). Correct its units.") from None

@@ -1,8 +1,8 @@
 """Annual maxima of a gridded rainfall record: the output's form, and the way to it from xarray."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cftime
@@ -10,18 +10,26 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError
-from hydrogrid.formats.archives.tile_rain import TileRain, count_fill_values
-from hydrogrid.grid.checked_maxima import arranged, pick_variable
+from hydrogrid.formats.archives.tile_rain import TileRain
+from hydrogrid.formats.meaning.depths import in_millimetres, screened
+from hydrogrid.formats.meaning.evidence import Evidence
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.formats.meaning.running_totals import differences
+from hydrogrid.formats.meaning.settle import Meaning, period_of, settle, warn_of_doubts
+from hydrogrid.formats.meaning.verdict import Locate, conclude, describe_cell
+from hydrogrid.formats.netcdf.rain_variable import find_rain, merged_versions
+from hydrogrid.grid.checked_maxima import arranged
 from hydrogrid.grid.clock import EPOCH, format_stamp
 from hydrogrid.grid.geometry import Grid, find_grid
 from hydrogrid.grid.metadata import INPUT_UNITS, Field, build_template
 from hydrogrid.grid.places.cropping import boxed, masked
 from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, cut_tiles
-from hydrogrid.grid.time_axis import StrayStep, find_clock, read_time_axis
-from hydrogrid.grid.units import DEPTH, conversion
+from hydrogrid.grid.time_axis import StrayStep, find_clock, usual_spacing
+from hydrogrid.grid.units import DEPTH
 from hydrogrid.maxima.accumulator import Accumulator, YearResult
+from hydrogrid.maxima.left_out_years import LostRecords, above_the_median
 from hydrogrid.maxima.maxima_settings import SOIL_WATER_INDEX, STORM_TOTAL, WINDOW_TOTAL, MaximaSettings
-from hydrogrid.maxima.of_series import report_coverage, report_fill_values
+from hydrogrid.maxima.of_series import report_coverage
 from hydrogrid.maxima.timeline import Timeline, without_overlap
 from hydrogrid.runtime.engine import LocalEngine
 from hydrogrid.runtime.tasks import task
@@ -29,6 +37,7 @@ from hydrogrid.runtime.tasks import task
 log = logging.getLogger(__name__)
 
 NAMES = ("annual_maximum", "time_of_maximum", "coverage")
+LEFT_OUT = "left_out"
 TILE_SIDE = 256
 _BLOCK_VALUES = 2**24  # read at a time for one tile
 _LONG_NAMES = {
@@ -38,145 +47,97 @@ _LONG_NAMES = {
 }
 
 
-def annual_maxima(
+def grid_maxima(
     rain: xr.DataArray | xr.Dataset,
-    *,
-    durations: Sequence[str | int] | str | int | None = None,
-    storm_gap: str | int | None = None,
-    soil_water_index: bool = False,
-    ranks: int = 1,
-    min_coverage: float = 0.9,
-    year_start: int = 1,
-    months: Iterable[int] | str | None = None,
-    timezone: str | None = None,
-    years: Iterable[int] | str | None = None,
-    bbox: Sequence[float] | str | None = None,
-    mask: xr.DataArray | None = None,
-    variable: str | None = None,
-    units: str | None = None,
-    workers: int | None = None,
-    keep_large: bool = False,
+    settings: MaximaSettings,
+    options: ReadingOptions,
+    mask: xr.DataArray | None,
+    workers: int | None,
 ) -> xr.Dataset:
-    """Annual maxima of a gridded rainfall record: the dataset that ``hydrogrid maxima`` writes, in memory.
-
-    Parameters
-    ----------
-    rain
-        Depths or rates on a grid, at regular times in any calendar. A Dataset brings its time bounds and grid mapping
-        along. Values that are lazy are read a block at a time.
-    durations
-        Lengths of the sliding windows, such as '60min,24h'. A bare number is minutes.
-    storm_gap
-        In place of durations: take storm totals, where a storm ends after this long without rain.
-    soil_water_index
-        In place of durations: take JMA's soil water index.
-    ranks
-        How many of each year's largest values to keep. Their windows do not overlap.
-    min_coverage
-        A cell's year is missing if a smaller share of its steps has a value.
-    year_start, months
-        The month in which years start, and the months that count. A year is named by the one in which it ends.
-    timezone
-        The zone in which years and months turn. By default, the data's own.
-    years
-        Which to take, such as '1981-2000'.
-    bbox
-        West, south, east, north [degrees].
-    mask
-        A grid that is neither zero nor missing at the cells to keep.
-    variable, units
-        Which variable to take, and its units if it does not say.
-    workers
-        Threads to use. They change no result.
-
-    Returns
-    -------
-    xarray.Dataset
-        ``annual_maximum`` [mm] and ``time_of_maximum`` [minutes since 1970 UTC; ``xarray.decode_cf`` makes it dates]
-        on ([duration,] [rank,] year, y, x), and ``coverage`` on (year, y, x).
-
-    Raises
-    ------
-    InputError
-        For a bad setting or input.
-    """
-    given: dict[str, Any] = dict(locals())
-    settings = MaximaSettings(**{name: given[name] for name in MaximaSettings.__dataclass_fields__})
+    """`hydrogrid.annual_maxima` for a grid in xarray."""
     dataset = rain.to_dataset(name=rain.name or "rainfall") if isinstance(rain, xr.DataArray) else rain
-    name = pick_variable(dataset, variable)
-    axis = read_time_axis(dataset, name)
+    declared, axis, _, grid, versions = find_rain(dataset, options)
     stamps, positions = np.unique(axis.stamps, return_index=True)
     if len(stamps) < len(axis.stamps):
         repeated = np.delete(axis.stamps, positions)[0]
         raise InputError(f"the time {format_stamp(repeated, axis.calendar)} is repeated. Keep one of its steps.")
+    spacing = usual_spacing(stamps)
+    period = period_of(declared, options, spacing and spacing // 60)
+    stamps += (60 * (period or 0) or spacing or 0) * (options.stamps == "start")
     try:
-        clock = find_clock(stamps, axis.period, axis.calendar, timezone or axis.timezone)
+        clock = find_clock(stamps, period, axis.calendar, settings.timezone or axis.timezone)
     except StrayStep as error:
         raise InputError(f"the time {format_stamp(stamps[error.position], axis.calendar)} {error}") from None
-    clock, taken = without_overlap(clock, stamps, settings)
+    meaning = settle(declared, options, clock.period)
+    clock, taken = without_overlap(replace(clock, stamps_end_step=meaning.stamps is not None), stamps, settings)
     stamps, positions = stamps[taken], positions[taken]
     timeline = Timeline(settings, clock, int(stamps[0]))
     reported = timeline.years(stamps)
     stamps, positions = (array[timeline.needed(stamps)] for array in (stamps, positions))
     timeline = Timeline(settings, clock, int(stamps[0]))
     timeline.warn()
+    warn_of_doubts(declared, meaning, "The grid")
 
-    grid = find_grid(dataset, name, (axis.dim,))
     area = boxed(grid, settings.bbox)
     if mask is not None:
         mask_grid = find_grid(mask.to_dataset(name="mask"), "mask")
         area = masked(area, arranged(mask.variable, "mask", mask_grid.dims), mask_grid)
-    stated = units or str(dataset[name].attrs.get("units", "")).strip() or None
-    if not stated:
-        log.warning("'%s' has no units, so mm is assumed. `units` gives others.", name)
-    factor = conversion(stated, clock.period)[0]
-
-    source = dataset.variables[name]
     tiles = [tile for tile in cut_tiles(area.grid.shape, TILE_SIDE) if area.wants(tile)]
-    cropped = source.isel(dict(zip(grid.dims, area.window, strict=True)))
-    record = _Record(cropped, (axis.dim, *grid.dims), factor, timeline, stamps, positions, reported)
+    cropped = dataset.variables[declared.name].isel(dict(zip(grid.dims, area.window, strict=True)))
+    dims = versions or "version", axis.dim, *grid.dims
+    record = _Record(arranged(cropped, declared.name, dims), meaning, timeline, stamps, positions, reported)
     tasks = [task(record.maxima_of, tile, area.kept_in(tile)) for tile in tiles]
-    fill_values: list[int] = []
+    evidence, lost = Evidence(), LostRecords()
+
+    def note(tile: TileResult) -> None:
+        evidence.add(tile["evidence"])
+        lost.add(0, tile["annual_maximum"], tile[LEFT_OUT])
+        lost.close(0)
+
     plan = TiledDataset(maxima_template(area.grid, timeline, reported), NAMES, tiles, tasks)
-    result = plan.computed(LocalEngine(workers), lambda tile: fill_values.append(tile["fill_values"]))
+    result = plan.computed(LocalEngine(workers), note)
     result["time_of_maximum"] = result["time_of_maximum"].fillna(no_time(timeline, reported))
-    report_fill_values(sum(fill_values), f"'{name}'")
+    result.attrs["input_reading"] = conclude(evidence, meaning, locator(area.grid, clock.calendar), clock.timezone)
+    lost.warn()
     report_coverage(dict(zip(reported, result["coverage"].max(grid.dims).values, strict=True)), settings)
     return result
 
 
 @dataclass(frozen=True, eq=False)
 class _Record:
-    values: xr.Variable
-    dims: tuple[str, str, str]
-    factor: float
+    values: xr.Variable  # (version, time, y, x)
+    meaning: Meaning
     timeline: Timeline
     stamps: np.ndarray
     positions: np.ndarray  # of the stamps in `values`
     years: list[int]
 
     def maxima_of(self, tile: Tile, kept: np.ndarray | None) -> TileResult:
-        accumulator, fill_values = Accumulator(self.timeline, tile.shape), 0
+        accumulator, evidence, meaning, totals = Accumulator(self.timeline, tile.shape), Evidence(), self.meaning, None
         results: dict[int, YearResult] = {}
         count = max(_BLOCK_VALUES // (tile.shape[0] * tile.shape[1]), 1)
         for start in range(0, len(self.stamps), count):
-            block = self.values.isel(dict(zip(self.dims, (self.positions[start : start + count], *tile), strict=True)))
-            depths = in_millimetres(arranged(block, "rain", self.dims).compute(scheduler="sync").values, self.factor)
-            fill_values += count_fill_values(depths)
-            after = int(self.stamps[start - 1]) if start else None
-            steps, places = self.timeline.steps(self.stamps[start : start + count], after)
-            results |= accumulator.advance(steps, TileRain(depths, np.arange(len(depths))).spread(places, len(steps)))
+            stamps = self.stamps[start : start + count]
+            block = self.values[(slice(None), self.positions[start : start + count], *tile)].compute(scheduler="sync")
+            values = merged_versions(block.values) if len(block) > 1 else block.values[0]
+            depths = in_millimetres(values.reshape(len(stamps), -1), stamps, meaning, evidence)
+            if meaning.is_total:
+                depths, totals = differences(
+                    depths, stamps, self.timeline.seconds, meaning.accumulated == "daily", totals
+                )
+                depths = screened(depths, stamps, meaning, evidence)
+            steps, places = self.timeline.steps(stamps, int(self.stamps[start - 1]) if start else None)
+            rain = TileRain(depths.reshape(values.shape), np.arange(len(stamps)))
+            results |= accumulator.advance(steps, rain.spread(places, len(steps)))
         results |= accumulator.open_years(int(self.stamps[-1]))
         full_counts = {year: self.timeline.full_count(year) for year in self.years}
         fields = stacked_years(results, full_counts, self.timeline.settings, tile.shape, kept)
-        return {**fields, "fill_values": fill_values}
+        return {**fields, "evidence": evidence.moved(tile, self.values.shape[-1])}
 
 
-def in_millimetres(values: np.ndarray, factor: float) -> np.ndarray:
-    """Values times the factor of their units, in float32 unless they were more precise."""
-    depths = np.ascontiguousarray(values, np.result_type(values.dtype, np.float32))
-    with np.errstate(over="ignore"):
-        return depths if factor == 1 else np.multiply(depths, factor, np.empty_like(depths), dtype=float)
+def locator(grid: Grid, calendar: str) -> Locate:
+    """Puts a value's time and place into words."""
+    return lambda spot: f"{format_stamp(spot.stamp, calendar)} UTC, {describe_cell(grid, spot.cell)}"
 
 
 def stacked_years(
@@ -186,14 +147,24 @@ def stacked_years(
     shape: tuple[int, int],
     kept: np.ndarray | None,
 ) -> dict[str, np.ndarray]:
-    """A tile's fields for the years of `full_counts`, as (duration, rank, year, y, x) and (year, y, x)."""
+    """A tile's fields for the years of `full_counts`, as (duration, rank, year, y, x) and (year, y, x).
+
+    LEFT_OUT (duration, y, x) is the largest maximum of the years that have too few steps.
+    """
     layers = len(settings.durations) or 1, settings.ranks, len(full_counts), *shape
     maxima, ends = np.full(layers, np.nan, np.float32), np.full(layers, np.nan)
-    coverage = np.zeros(layers[2:], np.float32)
+    coverage, is_complete = np.zeros(layers[2:], np.float32), np.zeros(layers[2:], bool)
     for n, (year, count) in enumerate(full_counts.items()):
         if year in results:
-            maxima[:, :, n], ends[:, :, n], coverage[n] = results[year].screened(count, settings.min_coverage)
-    fields = dict(zip(NAMES, (maxima, ends, coverage), strict=True))
+            maxima[:, :, n], ends[:, :, n], share = results[year].screened(count, 0)
+            coverage[n], is_complete[n] = share, share >= settings.min_coverage
+    is_left_out = np.broadcast_to(~is_complete, maxima[:, 0].shape)
+    if settings.keep_large:
+        is_left_out = is_left_out & ~above_the_median(maxima[:, 0], is_complete)
+    left_out = np.fmax.reduce(maxima[:, 0], axis=1, where=is_left_out, initial=np.nan)
+    for values in (maxima, ends):
+        np.copyto(values, np.nan, where=is_left_out[:, None])
+    fields = dict(zip((*NAMES, LEFT_OUT), (maxima, ends, coverage, left_out), strict=True))
     if kept is not None:
         for values in fields.values():
             np.copyto(values, np.nan, where=~kept)

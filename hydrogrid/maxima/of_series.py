@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hydrogrid.formats.archives.tile_rain import GREATEST_DEPTH, TileRain
+from hydrogrid.formats.archives.tile_rain import TileRain
 from hydrogrid.formats.gauges.local_clock import offset_of
 from hydrogrid.formats.gauges.outages import without_outages
 from hydrogrid.formats.gauges.series import INCOMPLETE, GaugeSeries
@@ -81,11 +81,15 @@ def gauge_maxima(
 
 def pandas_maxima(rain: "pd.Series", settings: MaximaSettings, reading: ReadingOptions | None = None) -> "pd.DataFrame":
     """The table that ``hydrogrid maxima`` writes, from rain at the times of its index. `attrs` has the reading."""
-    import pandas as pd
-
     from hydrogrid.formats.gauges.pandas_series import from_pandas
 
-    series = without_outages(from_pandas(rain, reading or ReadingOptions(), settings.timezone))
+    return series_table(from_pandas(rain, reading or ReadingOptions(), settings.timezone), settings)
+
+
+def series_table(series: GaugeSeries, settings: MaximaSettings) -> "pd.DataFrame":
+    import pandas as pd
+
+    series = without_outages(series)
     maxima = gauge_maxima(series, settings)
     report_coverage(maxima.missing_years(), settings)
     index = pd.MultiIndex.from_product([maxima.years, range(1, settings.ranks + 1)], names=["year", "rank"])
@@ -162,11 +166,3 @@ def report_coverage(best: Mapping[int, float], settings: MaximaSettings) -> None
         )  # fmt: skip
     elif short:
         log.warning("Missing, with no data: %s.", format_years(short))
-
-
-def report_fill_values(count: int, where: str) -> None:
-    if count:
-        log.warning(
-            "%s: %s values are negative, or %g mm and more in one step. They count as missing, as fill values do.",
-            where, f"{count:,}", GREATEST_DEPTH,
-        )  # fmt: skip

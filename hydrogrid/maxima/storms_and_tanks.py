@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hydrogrid.grid.world_records import RESIDUE
 from hydrogrid.maxima.sliding_windows import insert, keep_larger
 from hydrogrid.maxima.strips import DRY, QUANTA
 from hydrogrid.runtime.kernel import Array, Floats, kernel
@@ -28,7 +29,7 @@ def follow_storms(
         depths = rain[DRY if is_over else index[step]]
         dry_until = ends[-1] if is_over else ends[step] - step_minutes
         for cell in range(storm.shape[1]):
-            if depths[cell] > 0 or is_over:
+            if depths[cell] > RESIDUE * QUANTA or is_over:
                 if storm[TOTAL, cell] > 0 and dry_until - storm[LAST_WET, cell] >= gap:
                     if storm[YEAR, cell] == year:
                         insert(best, when, cell, storm[TOTAL, cell], storm[LAST_WET, cell])

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from hydrogrid.formats.archives.tile_rain import GREATEST_DEPTH, LEAST_DEPTH, NO_VALUE, TileRain
+from hydrogrid.formats.archives.tile_rain import NO_VALUE, TileRain, values_in_a_millimetre
+from hydrogrid.grid.world_records import GREATEST_DEPTH, LEAST_DEPTH
 from hydrogrid.runtime.kernel import Array, Floats, hot_kernel, kernel
 
 QUANTA = 1e9  # in a millimetre
@@ -36,7 +37,7 @@ def strips_of(given: TileRain, steps: slice, shape: tuple[int, int]) -> Iterator
             yield rain, index, strip_of_depths(depths, places, row, rain, index)
         return
     runs, units = np.require(given.values, requirements=["C", "W"]), np.zeros(len(places))
-    units[places >= 0] = QUANTA / 10.0 ** runs[places[places >= 0]]
+    units[places >= 0] = QUANTA / values_in_a_millimetre(runs[places[places >= 0]])
     cursors = np.where(places < 0, -1, places + 1)
     for _ in range(shape[0]):
         yield rain, index, strip_of_runs(runs, cursors, units, shape[1], rain, index)
@@ -88,7 +89,7 @@ def strip_of_runs(runs: Array, cursors: Array, units: Floats, width: int, rain: 
         target, cell = rain[line], 0
         while cell < width:
             value, length = runs[cursor] >> 16, runs[cursor] & 0xFFFF
-            depth = MISSING if value == NO_VALUE else value * units[step]
+            depth = MISSING if value == NO_VALUE else np.rint(value * units[step])
             any_wet |= depth > 0
             # Most runs are short. One fixed store that overshoots is far quicker than a loop of unknown length.
             start = np.uint64(cell)

@@ -112,6 +112,8 @@ class Timeline:
 
     def is_closed(self, year: int, now: int) -> bool:
         """Whether no step after `now` can change a year."""
+        if self.settings.keep_large:  # later years move the median that it is held against
+            return False
         return now >= self.opening(year + 1) - self.seconds + 60 * (self.settings.storm_gap or 0)
 
     def years(self, stamps: np.ndarray, will_grow: bool = False) -> list[int]:

@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hydrogrid.errors import InputError
-from hydrogrid.formats.archives.jma_grib2 import decode
+from hydrogrid.formats.archives.products.jma_grib2 import decode, read_header
+from hydrogrid.formats.archives.runs import cut_runs
 from hydrogrid.grid.places.mesh import mesh_axes
 from tests.archives import grib2_message, showers
 
@@ -28,7 +29,7 @@ def test_real_analyses_decode_as_nakametpy_reads_them(shared, time):
 
     (path,) = (shared / "data/jma-grib2").glob(f"*{time}*")
     field = decode(path.read_bytes())
-    depths = field.depths()
+    depths = field.spelled_out()
     missing, wet, largest, place, total = ANALYSES[time]
     assert depths.shape == (3360, 2560)
     assert (np.isnan(depths).sum(), (depths > 0).sum(), np.nanmax(depths), depths[place]) == (
@@ -39,8 +40,10 @@ def test_real_analyses_decode_as_nakametpy_reads_them(shared, time):
     )
     assert np.nansum(depths) == pytest.approx(total, abs=1e-3)
     assert np.array_equal(depths, load_jmara_grib2(str(path)).filled(np.nan)[::-1], equal_nan=True)
-    assert field.header.stamp == datetime.strptime(time, "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp()
-    rows, columns = mesh_axes(field.header.frame.grid())
+    assert (
+        read_header(path.read_bytes()).stamp == datetime.strptime(time, "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp()
+    )
+    rows, columns = mesh_axes(read_header(path.read_bytes()).frame.grid())
     assert (rows[0], rows[-1], columns[0], columns[-1]) == (48 * 120 - 1, 20 * 120, 18 * 80, 50 * 80 - 1)
 
 
@@ -60,7 +63,7 @@ def test_nakametpy_reads_the_synthetic_files_too(tmp_path):
 def test_any_width_of_symbol_round_trips(runs, bits, columns):
     tenths = np.repeat(*np.transpose(runs))
     tenths = np.resize(tenths, (-(-len(tenths) // columns), columns))
-    depths = decode(grib2_message(tenths, TIME, bits=bits)).depths()
+    depths = decode(grib2_message(tenths, TIME, bits=bits)).spelled_out()
     assert np.array_equal(depths, np.where(tenths < 0, np.nan, tenths / 10), equal_nan=True)
 
 
@@ -96,6 +99,7 @@ def test_a_false_header_is_refused(section, octet, value, cause):
 def fuzz(count):
     """Decode cut, flipped and oversized messages, and take those that pass on into strips. Prints how many did."""
     from hydrogrid.formats.archives.tile_rain import TileRain
+    from hydrogrid.maxima.strips import strips_of
 
     rng, passed = np.random.default_rng(0), 0
     fields = np.repeat(showers(40, 9, 6), 5, axis=2)
@@ -122,10 +126,12 @@ def fuzz(count):
         except InputError:
             continue
         passed += 1
-        words, starts = field.cut(np.array([1, 9]), np.array([2, 30]))
-        strips = TileRain(words, np.array([0 if starts[1] else -1])).strips(slice(0, 1), (8, 28))
+        words, starts = cut_runs(
+            field.values, field.stops, field.scale, field.shape[1], np.array([1, 9]), np.array([2, 30])
+        )
+        strips = strips_of(TileRain(words, np.array([0 if starts[1] else -1])), slice(0, 1), (8, 28))
         rows = np.array([rain[index[0], :28].copy() for rain, index, _ in strips])
-        np.testing.assert_allclose(np.where(rows < 0, np.nan, rows / 1e9), field.depths()[1:, 2:])
+        np.testing.assert_allclose(np.where(rows < 0, np.nan, rows / 1e9), field.spelled_out()[1:, 2:])
     print(passed)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from hydrogrid.formats.archives import bundles
+from hydrogrid.formats.archives import scanning, streams
 from tests.archives import grib2_message, grib2_path, write_grib2
 from tests.grids import COMMAND
 from tests.maxima import plain
@@ -121,7 +121,7 @@ def zipped(path):
 
 
 def test_every_way_of_giving_the_files_is_the_same(cli, jma, tmp_path, monkeypatch):
-    monkeypatch.setattr(bundles, "_MARK_EVERY", 5000)
+    monkeypatch.setattr(streams, "_MARK_EVERY", 5000)
     monkeypatch.chdir(tmp_path)
     cli("maxima", jma.folder, *OPTIONS, "-o", "expected.nc")
     files = list(jma.paths.values())
@@ -152,7 +152,7 @@ SPOILT = {
     "soil water": lambda old, time: grib2_message(np.zeros((5, 7), int), time, template=0, parameter=206),
     "cut off": lambda old, time: old[:-20],
     "empty": lambda old, time: b"",
-    "not a GRIB2": lambda old, time: b"<html>404</html>",
+    "not a grid of any format": lambda old, time: b"<html>404</html>",
     "damaged": lambda old, time: flipped(old),
     "several GRIB messages": lambda old, time: old + old,
     "grid has changed": lambda old, time: grib2_message(np.zeros((5, 8), int), time),
@@ -217,7 +217,7 @@ def test_bad_tar_files_are_named(cli, jma, tmp_path):
 
 
 def test_a_tar_bomb_is_not_unpacked(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(bundles, "MAX_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr(scanning, "SUSPECT_BYTES", 10**6)
     (tmp_path / "zeros").write_bytes(bytes(10**7))
     bomb = bundle(tmp_path / "bomb.tgz", [tmp_path / "zeros"], "w:gz")
     assert "past the limit" in cli("maxima", bomb, *OPTIONS, "-o", tmp_path / "a.nc", code=2).stderr

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from hydrogrid import annual_maxima
 from hydrogrid.maxima import of_grid as library
 from hydrogrid.maxima.archive import rounds
-from hydrogrid.maxima.of_grid import annual_maxima
 from tests.archives import rain_dataset, showers, write_archive
 from tests.grids import check_cf
 from tests.maxima import plain
@@ -77,7 +77,7 @@ def test_every_form_gives_the_plain_result(run, form):
     result = run(*FORMS[form]())
     np.testing.assert_allclose(result.annual_maximum.sel(duration=720), expected(), rtol=1e-6)
     np.testing.assert_allclose(result.coverage.sel(year=2006), (TENTHS[72:] >= 0).sum(axis=0) / 8760, rtol=1e-6)
-    assert ("count as missing" in result.said) == ("fill" in form)
+    assert ("below zero are missing" in result.said) == ("fill" in form)
 
 
 def test_packed_netcdf_3(run):

@@ -176,8 +176,8 @@ def test_other_files_and_formats_are_refused(cli, jma, out, tmp_path):
     wider = write_grib2(tmp_path / "wider", showers(2, 5, 9), datetime(2020, 5, 1))
     assert "grid has changed" in cli("maxima", *wider.values(), *options, code=2).stderr
     with netCDF4.Dataset(out, "a") as handle:
-        handle["hydrogrid_state"].format_version = 2
-    assert "format version 2" in cli("maxima", jma.folder, *options, code=2).stderr
+        handle["hydrogrid_state"].format_version = 9
+    assert "format version 9" in cli("maxima", jma.folder, *options, code=2).stderr
     load(out).to_netcdf(out)
     assert "no state" in cli("maxima", jma.folder, *options, code=2).stderr
 
@@ -208,10 +208,10 @@ def test_a_stopped_run_resumes_without_reading_again(cli, jma, out, one_run, opt
     before = out.read_bytes()
     stop_after(cli, monkeypatch, 3, jma.folder, *options, "--update", "-o", out)
     assert out.read_bytes() == before
-    read, read_runs = [], rounds.read_runs
-    monkeypatch.setattr(rounds, "read_runs", lambda *given: read.extend(given[0]) or read_runs(*given))
+    read, read_batch = [], rounds.read_batch
+    monkeypatch.setattr(rounds, "read_batch", lambda *given: read.extend(given[0]) or read_batch(*given))
     assert "Resuming" in cli("maxima", jma.folder, *options, "--update", "-o", out).stderr
-    assert min(source.path for source in read) > str(jma.paths[62])
+    assert min(piece.source.path for piece in read) > str(jma.paths[62])
     assert_same(out, whole)
     assert os.listdir(out.parent) == ["a.nc"]
 

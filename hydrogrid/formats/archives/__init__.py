@@ -1,4 +1,4 @@
-"""Gridded rainfall archives: their files, their bundles, and a module for each format.
+"""Radar, satellite and model archives as they are downloaded: many files that make one record.
 
-Start with `interface.py`, which says what a format must answer, and `registry.py`, which lists them.
+Start with interface.py. Each format is one module in products/, and registry.py lists them.
 """

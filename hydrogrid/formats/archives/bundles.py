@@ -1,24 +1,27 @@
-"""Reads messages out of plain, gzip and tar files, never unpacking more than was asked for."""
+"""Opens gzip, bzip2, tar and zip, also inside one another, for every format. It unpacks no more than is asked for."""
 
-import bisect
 import os
+import struct
 import tarfile
-import threading
+import tempfile
+import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
-from typing import IO, Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from hydrogrid.errors import InputError
-from hydrogrid.limits import MAX_UNPACKED_BYTES, check_limit
+from hydrogrid.formats.archives.streams import BZIP2, DEFLATE, Stretch, Unpacked, packing_of
+from hydrogrid.limits import check_limit
 
-GZIP = b"\x1f\x8b"
-MAX_MEMBERS = 2_000_000  # in one tar file; 16 years of ten-minute files are 840,000
-MAX_MEMBER_BYTES = 2**26
-MAX_RATIO = 200  # of unpacked to packed bytes, in a gzip file that has passed MAX_UNPACKED_BYTES
-_BLOCK = 2**15
-_MARK_EVERY = 2**22  # the least unpacked bytes between the points from which a gzip stream can be resumed
+START_BYTES = 4096
+MAX_MEMBERS = 2_000_000  # in one bundle; 16 years of ten-minute files are 840,000
+MAX_DEPTH = 6  # bundles inside one another
+MAX_RATIO = 500  # of unpacked to packed bytes, once a copy on disk has passed SUSPECT_BYTES
+SUSPECT_BYTES = 2**27
+PACKED_ENDINGS = r"(?:\.(?:gz|bz2))*"
+_ZIP_METHODS = {zipfile.ZIP_STORED: "", zipfile.ZIP_DEFLATED: DEFLATE, zipfile.ZIP_BZIP2: BZIP2}
 
 Version = tuple[int, int]
 
@@ -32,90 +35,177 @@ def version_of(path: str | os.PathLike) -> Version | None:
     return status.st_size, status.st_mtime_ns
 
 
-class _Mark(NamedTuple):
-    unpacked: int
-    packed: int
-    inflater: Any
+class Hop(NamedTuple):
+    """Where a member lies in its bundle."""
+
+    offset: int
+    size: int
+    packing: str = ""  # by a zip file
+    checksum: int | None = None  # a zip file's CRC of it
 
 
-@lru_cache(maxsize=4)
-def _marks(path: str, version: Version | None) -> tuple[list[_Mark], threading.Lock]:
-    """Without them, each read from a large .tar.gz would unpack it from its start."""
-    return [_Mark(0, 0, zlib.decompressobj(31))], threading.Lock()
+def plain_name(name: str) -> str:
+    """What stays the same when a file is moved, packed or bundled."""
+    return os.path.basename(name).removesuffix(".gz").removesuffix(".bz2")
 
 
-class _Gunzipped:
-    """The bytes inside a gzip file, with seek and read."""
+@dataclass(eq=False)
+class File:
+    """A file of an archive, seen through its packing and bundles. Use it in a `with`, while its `Opener` is open."""
 
-    def __init__(self, file: IO[bytes], path: str) -> None:
-        self._file, self._position = file, 0
-        self._marks, self._lock = _marks(path, version_of(path))
-        self._resume(self._marks[0])
+    path: str  # on disk: of the file itself, or of its outermost bundle
+    version: Version
+    member: str  # its name in the bundles, or ''
+    route: tuple[Hop, ...]
+    stream: Any
+    start: bytes  # its first START_BYTES
+    size: int | None  # where that is known without unpacking it
+    checksum: int | None = None  # that its bytes must have
+    lies_packed: bool = False  # inside a packed stream, so that there is no way past it but to unpack it
+    changed: int = 0  # what a bundle notes of a member that tells a change: its time or its checksum
+    notes: dict[str, Any] = field(default_factory=dict)  # for what formats find out, so that they need not ask twice
+    _copies: ExitStack = field(default_factory=ExitStack)
 
-    def _resume(self, mark: _Mark) -> None:
-        self._unpacked, self._packed, self._inflater = mark.unpacked, mark.packed, mark.inflater.copy()
+    @property
+    def name(self) -> str:
+        return plain_name(self.member or self.path)
 
-    def tell(self) -> int:
-        return self._position
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the very file at `path`."""
+        return not self.route and self.size is not None
 
-    def seek(self, position: int) -> None:
-        self._position = position
+    def read(self, offset: int, size: int) -> bytes:
+        """Up to `size` bytes. Nothing verifies them: take values from `whole`."""
+        with _reporting():
+            self.stream.seek(offset)
+            return self.stream.read(size)
 
-    def read(self, size: int) -> bytes:
-        mark = self._marks[bisect.bisect(self._marks, self._position, key=lambda mark: mark.unpacked) - 1]
-        if not mark.unpacked <= self._unpacked <= self._position:
-            self._resume(mark)
-        while self._unpacked < self._position and self._next(min(self._position - self._unpacked, 2**20)):
-            pass
-        pieces = []
-        while size > 0 and (piece := self._next(size)):
-            pieces.append(piece)
-            size -= len(piece)
-            self._position += len(piece)
-        return b"".join(pieces)
+    def whole(self, most: int) -> bytes:
+        """All its bytes, verified by the packing's checksum. A file of more than `most` is refused."""
+        data = self.read(0, most + 1 if self.size is None else min(self.size, most + 1))
+        if len(data) > most:
+            raise InputError(f"the file goes on far past the end of its data, at {most:,} bytes. Copy it again.")
+        self._verify(zlib.crc32(data) if self.checksum is not None else 0)
+        return data
 
-    def _next(self, most: int) -> bytes:
-        """Up to `most` more bytes; none only at the end."""
-        piece = b""
-        while not piece:
-            self._file.seek(self._packed)
-            block = self._file.read(_BLOCK)
-            if self._inflater.eof:
-                if not block.startswith(GZIP):
-                    break
-                self._inflater = zlib.decompressobj(31)  # gzip files may be joined end to end
-            piece = self._inflater.decompress(block, most)
-            left = self._inflater.unused_data if self._inflater.eof else self._inflater.unconsumed_tail
-            self._packed += len(block) - len(left)
-            if not (piece or block or self._inflater.eof):
-                raise EOFError
-        self._unpacked += len(piece)
-        limit = max(MAX_UNPACKED_BYTES, MAX_RATIO * self._packed)
-        check_limit(self._unpacked, limit, "unpacked bytes", "No rainfall packs so well: is the file right?")
-        with self._lock:
-            if self._unpacked >= self._marks[-1].unpacked + max(_MARK_EVERY, self._unpacked // 512):
-                self._marks.append(_Mark(self._unpacked, self._packed, self._inflater.copy()))
-        return piece
+    def on_disk(self) -> str:
+        """A path with these bytes, for a library that takes nothing else: if need be, that of a temporary copy."""
+        if self.is_plain:
+            return self.path
+        if "copy" not in self.notes:
+            path = os.path.join(self._copies.enter_context(tempfile.TemporaryDirectory(prefix="hydrogrid-")), "member")
+            size = checksum = 0
+            with open(path, "wb") as copy:
+                while piece := self.read(size, 2**22):
+                    size, checksum = size + copy.write(piece), zlib.crc32(piece, checksum)
+                    limit = max(SUSPECT_BYTES, MAX_RATIO * getattr(self.stream, "packed", size))
+                    check_limit(size, limit, "unpacked bytes", "No rainfall packs so well; if it does, unpack it.")
+            self._verify(checksum)
+            self.notes["copy"] = path
+        return self.notes["copy"]
+
+    def __enter__(self) -> "File":
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, *__: object) -> None:
+        """Removes the temporary copy, and its name from an error."""
+        copy = self.notes.get("copy")
+        self.notes.clear()
+        self._copies.close()
+        if copy and isinstance(error, InputError):
+            error.args = (str(error).removeprefix(f"{copy}: "),)
+
+    def _verify(self, checksum: int) -> None:
+        if self.checksum not in (None, checksum):
+            raise InputError("its checksum in the zip file is wrong, so it is damaged. Copy it again.")
+
+
+class Spoilt(NamedTuple):
+    """A member that cannot be opened."""
+
+    member: str
+    error: InputError
 
 
 @contextmanager
-def unpacked(path: str) -> Iterator[Any]:
-    """A file to seek and read, seen through its gzip if it has one. What goes wrong inside becomes an InputError."""
+def _reporting() -> Iterator[None]:
     try:
-        with open(path, "rb") as file:
-            is_gzip = file.read(2) == GZIP
-            file.seek(0)
-            yield _Gunzipped(file, path) if is_gzip else file
+        yield
     except FileNotFoundError:
         raise InputError("no such file. Check the name; on a cluster, every worker must see it at this path.") from None
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Give a readable file.") from None
-    except (EOFError, zlib.error, tarfile.TarError):
+    except (EOFError, zlib.error, tarfile.TarError, RecursionError):
         raise InputError("the gzip or tar file is cut off or damaged. Copy it again.") from None
+    except (zipfile.BadZipFile, struct.error, UnicodeDecodeError, NotImplementedError):
+        raise InputError("the zip file is cut off or damaged. Copy it again.") from None
 
 
-def is_tar(start: bytes) -> bool:
-    return start[257:262] == b"ustar"
+class Opener(ExitStack):
+    """One file on disk, and the files inside it. Ask for those in their order, and nothing is unpacked twice."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__()
+        with _reporting():
+            handle = self.enter_context(open(path, "rb"))  # noqa: SIM115
+            status = os.fstat(handle.fileno())
+            self.path, self.version = path, (status.st_size, status.st_mtime_ns)
+            try:
+                self._chain = [self._file(handle, status.st_size, "", ())]
+            except BaseException:
+                handle.close()
+                raise
+        self.callback(self._cut_chain, 0)
+
+    def at(self, member: str, route: Sequence[Hop]) -> File:
+        """The file that `walk` has found there. It stays open until another is asked for."""
+        route = tuple(route)
+        self._cut_chain(sum(file.route == route[: len(file.route)] for file in self._chain))
+        with _reporting():
+            for hop in route[len(self._chain) - 1 :]:
+                outer = self._chain[-1]
+                self._chain.append(self._file(Stretch(outer.stream, *hop[:2]), hop.size, member, (*outer.route, hop)))
+                self._chain[-1].lies_packed = outer.lies_packed or outer.size is None
+        return self._chain[-1]
+
+    def walk(self, bundle: File | None = None) -> Iterator[File | Spoilt]:
+        """The file itself or, if it is a bundle, each file in it."""
+        bundle = bundle or self._chain[0]
+        is_zip = bundle.start.startswith((b"PK\3\4", b"PK\5\6"))
+        if not is_zip and bundle.start[257:262] != b"ustar":
+            yield bundle
+            return
+        check_limit(len(bundle.route), MAX_DEPTH, "bundles inside one another", "Unpack the outer ones.")
+        for count, (name, hop, changed) in enumerate((_zip_members if is_zip else _tar_members)(bundle), 1):
+            check_limit(count, MAX_MEMBERS, "files in one bundle", "Split it.")
+            member = f"{bundle.member}/{name}" if bundle.member else name
+            if not (os.path.basename(name).startswith(".") or name.startswith("__MACOSX/")):
+                try:
+                    inner = self.at(member, (*bundle.route, hop))
+                    inner.changed = changed
+                    yield from self.walk(inner)
+                except InputError as error:
+                    if bundle.lies_packed or bundle.size is None:  # a bomb, perhaps
+                        check_limit(hop.size, SUSPECT_BYTES, f"bytes in its damaged member {name}", "Unpack it first.")
+                    yield Spoilt(member, error)
+
+    def _file(self, stream: Any, size: int | None, member: str, route: tuple[Hop, ...]) -> File:
+        packing, checksum = route[-1][2:] if route else ("", None)
+        start = b"" if packing else stream.read(START_BYTES)
+        for layer in range(3):
+            if not packing and (packing := packing_of(start) or ""):
+                checksum = None  # gzip and bzip2 have their own
+            if packing:
+                stream, size, packing = Unpacked(stream, packing, (self.path, self.version, route, layer)), None, ""
+                start = stream.read(START_BYTES)
+        return File(self.path, self.version, member, route, stream, start, size, checksum)
+
+    def _cut_chain(self, length: int) -> None:
+        while len(self._chain) > length:
+            file = self._chain.pop()
+            if isinstance(file.stream, Unpacked):
+                file.stream.park()
 
 
 class _Bounded:
@@ -130,34 +220,28 @@ class _Bounded:
         return self._stream.read(size)
 
 
-def members(stream: Any) -> Iterator[tuple[str, int, int]]:
-    """The name, offset and size of each file in a tar file. Nothing is ever written to disk."""
-    stream.seek(0)
-    bounded: Any = _Bounded(stream)
-    try:
-        with tarfile.open(fileobj=bounded, mode="r:") as bundle:
-            for count, member in enumerate(bundle, 1):
-                check_limit(count, MAX_MEMBERS, "files in one tar file", "Split it.")
-                check_limit(member.size, MAX_MEMBER_BYTES, f"bytes in its member {member.name}", "Unpack the tar file.")
+def _tar_members(bundle: File) -> Iterator[tuple[str, Hop, int]]:
+    stream: Any = _Bounded(bundle.stream)
+    with _reporting():
+        stream.seek(0)
+        with tarfile.open(fileobj=stream, mode="r:") as tar:
+            while member := tar.next():
+                tar.members.clear()  # type: ignore[attr-defined]
                 if member.isfile():
-                    yield member.name, member.offset_data, member.size
+                    yield member.name, Hop(member.offset_data, member.size), int(member.mtime)
             # tarfile takes a cut or a damaged header for the end.
-            stream.seek(bundle.offset)
+            stream.seek(tar.offset)
             if stream.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
                 raise tarfile.ReadError
             stream.read(2**20)  # to gzip's checksum, past the padding
-    except RecursionError:
-        raise tarfile.ReadError from None
 
 
-def read_member(stream: Any, offset: int, size: int, most: int) -> bytes:
-    """Up to `most` bytes of a tar file's member, seen through its own gzip if it has one."""
-    stream.seek(offset)
-    data = stream.read(min(size, most + most // 8 + 1024))
-    if not data.startswith(GZIP):
-        return data
-    inflater = zlib.decompressobj(31)
-    try:
-        return inflater.decompress(data, most)
-    except zlib.error:
-        raise InputError("the gzip file is damaged. Copy it again.") from None
+def _zip_members(bundle: File) -> Iterator[tuple[str, Hop, int]]:
+    with bundle, _reporting(), zipfile.ZipFile(bundle.stream if bundle.size else bundle.on_disk()) as zipped:
+        for member in sorted(zipped.infolist(), key=lambda member: member.header_offset):
+            if member.flag_bits & 1 or member.compress_type not in _ZIP_METHODS:
+                raise InputError("the zip file has a password, or a rare kind of packing. Unpack it first.")
+            if not member.is_dir():
+                lengths = struct.unpack("<26xHH", bundle.read(max(member.header_offset, 0), 30))
+                offset, packing = member.header_offset + 30 + sum(lengths), _ZIP_METHODS[member.compress_type]
+                yield member.filename, Hop(offset, member.compress_size, packing, member.CRC), member.CRC

@@ -5,21 +5,26 @@ import glob
 import logging
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.formats.archives.bundles import is_tar, unpacked
+from hydrogrid.formats.archives.bundles import File, Opener
+from hydrogrid.formats.archives.registry import format_of, usual_name
+from hydrogrid.formats.archives.sources import packed_blocks, unpacked_block
 from hydrogrid.formats.netcdf.c_library import opened
-from hydrogrid.formats.netcdf.lazy_reader import SIGNATURES, first_bytes, is_netcdf
+from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf
 from hydrogrid.limits import check_limit
+from hydrogrid.runtime.locations import is_url, is_zarr
 
 log = logging.getLogger(__name__)
 
 MAX_LIST_BYTES = 2**29
-_GRID_NAME = re.compile(r"\.(bin|gri?b2?|gb2|nc[34]?|cdf|netcdf|tar|tgz)(\.gz)?$", re.IGNORECASE)
-_TABLE_NAME = re.compile(r"\.(csv|tsv|txt|dat|xlsx)(\.gz)?$", re.IGNORECASE)
+_TABLE_NAME = re.compile(r"\.(csv|tsv|txt|dat|xlsx|zip)(\.gz|\.bz2)?$", re.IGNORECASE)
+_MEMBERS_SEEN = 20  # of a bundle, to tell grids from tables
 _UNFINISHED_NAME = re.compile(r"\.(part|partial|filepart|tmp|crdownload)$", re.IGNORECASE)
 
 
@@ -27,7 +32,26 @@ class _NoFilesError(InputError):
     """A folder, a pattern or a list that gives no file."""
 
 
-def list_files(arguments: Iterable[str], output: Path | None = None, may_be_empty: bool = False) -> list[str]:
+class Paths:
+    """Files' names, kept deflated: as a list, a million would take 200 MB."""
+
+    def __init__(self, paths: Iterable[str]) -> None:
+        self._blocks = list(packed_blocks(paths))
+
+    def __len__(self) -> int:
+        return sum(len(unpacked_block(block)) for block in self._blocks)
+
+    def __bool__(self) -> bool:
+        return bool(self._blocks)
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(map(unpacked_block, self._blocks))
+
+    def ends(self) -> tuple[str, str]:
+        return unpacked_block(self._blocks[0])[0], unpacked_block(self._blocks[-1])[-1]
+
+
+def list_files(arguments: Iterable[str], output: Path | None = None, may_be_empty: bool = False) -> Paths:
     """Every file meant. An earlier run's `output` is passed over where a folder or a pattern would bring it in."""
     real = os.path.realpath(output) if output and _is_maxima(output) else ""
     names = (os.path.basename(real), output.name) if output else ()
@@ -44,32 +68,33 @@ def list_files(arguments: Iterable[str], output: Path | None = None, may_be_empt
                 raise
             log.warning("%s", error)
 
-    entries: list[str] = []
-    for argument in arguments:
-        with perhaps_empty():
-            if argument.startswith("@") and not os.path.lexists(argument):
-                entries += _entries(argument[1:])
-            else:
-                entries += _entries(argument) if _is_list(argument) else [argument]
-    files: list[str] = []
-    for entry in entries:
-        with perhaps_empty():
-            files += _expand(entry, is_output)
-    return files
+    def entries() -> Iterator[str]:
+        for argument in arguments:
+            with perhaps_empty():
+                if argument.startswith("@") and not os.path.lexists(argument):
+                    yield from _entries(argument[1:])
+                else:
+                    yield from _entries(argument) if _is_list(argument) else [argument]
+
+    def files() -> Iterator[str]:
+        for entry in entries():
+            with perhaps_empty():
+                yield from _expand(entry, is_output)
+
+    return Paths(files())
 
 
 def holds_grids(path: str) -> bool:
     """Whether a file is part of a gridded archive, and not a gauge's table."""
-    if _GRID_NAME.search(path):
+    if is_zarr(path) or usual_name().search(path):
         return True
-    with naming(path), unpacked(path) as stream:
-        start = stream.read(512)
-    return start.startswith((b"GRIB", *SIGNATURES)) or is_tar(start)
-
-
-def is_data_name(name: str) -> bool:
-    """Whether a file that was found in a folder or a tar file is named like a grid. Hidden files are not."""
-    return bool(_GRID_NAME.search(name)) and not os.path.basename(name).startswith(".")
+    with naming(path), Opener(path) as opener:
+        for file in islice(opener.walk(), _MEMBERS_SEEN):
+            if isinstance(file, File):
+                with file:
+                    if usual_name().search(file.member) or format_of(file):
+                        return True
+    return False
 
 
 def _is_maxima(path: Path) -> bool:
@@ -82,32 +107,30 @@ def _is_maxima(path: Path) -> bool:
         return False
 
 
-def _expand(entry: str, is_output: Callable[[str], bool]) -> list[str]:
-    if os.path.isfile(entry):
-        return [entry]
+def _expand(entry: str, is_output: Callable[[str], bool]) -> Iterator[str]:
+    if is_url(entry) or os.path.isfile(entry) or (is_zarr(entry) and os.path.isdir(entry)):
+        return iter([entry])
     if os.path.isdir(entry):
-        return _in_folder(entry, is_output)
+        empty = f"{entry}: the folder has no file of rain in any format that is read. Check its name."
+        return _not_empty(_data_files(_walk(entry), entry, is_output), empty)
     if os.path.exists(entry):
         raise InputError(f"{entry}: this is a pipe or a device. Save it as a file first.")
     if not glob.has_magic(entry):
-        if _GRID_NAME.search(entry):
-            return [entry]  # its reader says that it is missing, and --skip-bad can leave it out
+        if usual_name().search(entry):
+            return iter([entry])  # its reader says that it is missing, and --skip-bad can leave it out
         raise InputError(f"{entry}: no such file or folder. Check the name.")
     matches = sorted(path for path in glob.glob(os.path.expanduser(entry), recursive=True) if not is_output(path))
-    if os.path.basename(entry) == "**":  # which matches every folder, and every file in it too
-        matches = [path for path in matches if not os.path.isdir(path)]
-    files = [file for path in matches for file in (_walk(path) if os.path.isdir(path) else [])]
-    files = [path for path in matches if not os.path.isdir(path)] + _data_files(files, entry, is_output)
-    if not files:
-        raise _NoFilesError(f"{entry}: the pattern matches no file. Check it.")
-    return files
+    folders = [path for path in matches if os.path.isdir(path) and not is_zarr(path)]
+    files = filter(set(matches).difference(folders).__contains__, matches)
+    if os.path.basename(entry) != "**":  # which matches every folder, and every file in it too
+        files = chain(files, _data_files(chain.from_iterable(map(_walk, folders)), entry, is_output))  # type: ignore[assignment]
+    return _not_empty(files, f"{entry}: the pattern matches no file. Check it.")
 
 
-def _in_folder(folder: str, is_output: Callable[[str], bool]) -> list[str]:
-    files = _data_files(list(_walk(folder)), folder, is_output)
-    if not files:
-        raise _NoFilesError(f"{folder}: the folder has no GRIB2, NetCDF, tar or CSV file. Check its name.")
-    return files
+def _not_empty(files: Iterator[str], complaint: str) -> Iterator[str]:
+    if (first := next(files, None)) is None:
+        raise _NoFilesError(complaint)
+    return chain([first], files)
 
 
 def _walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str]:
@@ -116,26 +139,35 @@ def _walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str]:
         return
     try:
         with os.scandir(folder) as found:
-            entries = sorted((entry.path, entry.is_dir()) for entry in found if not entry.name.startswith("."))
+            names = [entry.name + "\0" * entry.is_dir() for entry in found if not entry.name.startswith(".")]
     except OSError as error:
         raise InputError(f"{folder}: the folder cannot be read ({error.strerror}). Make it readable.") from None
-    for path, is_folder in entries:
-        yield from _walk(path, above | {real}) if is_folder else [path]
+    names.sort()
+    for name in names:
+        path = os.path.join(folder, name.removesuffix("\0"))
+        yield from _walk(path, above | {real}) if name.endswith("\0") and not is_zarr(path) else [path]
 
 
-def _data_files(found: list[str], where: str, is_output: Callable[[str], bool]) -> list[str]:
-    """Grids by their names or, failing that, by their first bytes; else tables. Notes and checksums are left."""
-    found = [path for path in found if not _UNFINISHED_NAME.search(path) and not is_output(path)]
-    files = [path for path in found if _GRID_NAME.search(path) or _starts_like_grid(path)]
-    files = files or [path for path in found if _TABLE_NAME.search(path)]
-    if files and (others := sorted(set(found) - set(files))):
+def _data_files(found: Iterable[str], where: str, is_output: Callable[[str], bool]) -> Iterator[str]:
+    """Grids by their names or, failing that, by their bytes; else tables. Notes and checksums are left."""
+    others, has_grids, is_usual = [], False, usual_name().search
+    for path in found:
+        if _UNFINISHED_NAME.search(path) or is_output(path):
+            continue
+        if is_usual(path) or _starts_like_grid(path):
+            has_grids = True
+            yield path
+        else:
+            others.append(path)
+    tables = [] if has_grids else [path for path in others if _TABLE_NAME.search(path)]
+    yield from tables
+    if (has_grids or tables) and (others := sorted(set(others) - set(tables))):
         log.info("Passed over %d other files in %s, such as %s.", len(others), where, others[0])
-    return files
 
 
 def _starts_like_grid(path: str) -> bool:
     try:
-        return os.path.isfile(path) and holds_grids(path) and not _TABLE_NAME.search(path)
+        return (os.path.isfile(path) or is_zarr(path)) and holds_grids(path)
     except InputError:
         return False
 
@@ -143,7 +175,8 @@ def _starts_like_grid(path: str) -> bool:
 def _text(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", "ignore").encode()
-    return os.fsdecode(data.removeprefix(codecs.BOM_UTF8))
+    # Not os.fsdecode, which on Windows refuses other bytes than UTF-8.
+    return data.removeprefix(codecs.BOM_UTF8).decode(sys.getfilesystemencoding(), "surrogateescape")
 
 
 def _lines(text: str) -> list[str]:
@@ -155,7 +188,8 @@ def _located(entry: str, listing: str) -> str | None:
     """A relative name is looked for beside the list, and then in the working folder."""
     spellings = [entry]
     if not entry.isascii() or "\\" in entry:  # as Windows saves them
-        spellings.append(os.fsdecode(os.fsencode(entry).decode("cp932", "replace").replace("\\", "/").encode()))
+        written = entry.encode(sys.getfilesystemencoding(), "surrogateescape")
+        spellings.append(_text(written.decode("cp932", "replace").replace("\\", "/").encode()))
         spellings.append(entry.replace("\\", "/"))
     for spelling in spellings:
         for path in (os.path.join(os.path.dirname(listing), spelling), spelling):
@@ -166,7 +200,7 @@ def _located(entry: str, listing: str) -> str | None:
 
 def _is_list(path: str) -> bool:
     """Whether a file's first lines are the names of files or folders."""
-    if _GRID_NAME.search(path) or not os.path.isfile(path) or not os.access(path, os.R_OK):
+    if usual_name().search(path) or not os.path.isfile(path) or not os.access(path, os.R_OK):
         return False
     with open(path, "rb") as file:
         lines = _lines(_text(file.read(2**16)))[:2]
@@ -174,12 +208,12 @@ def _is_list(path: str) -> bool:
     def is_name(line: str) -> bool:
         if "\0" in line or len(line) > 4096:
             return False
-        return bool(_GRID_NAME.search(line)) or _located(line, path) is not None
+        return bool(usual_name().search(line)) or _located(line, path) is not None
 
     return all(map(is_name, lines))
 
 
-def _entries(listing: str) -> list[str]:
+def _entries(listing: str) -> Iterator[str]:
     with naming(listing):
         try:
             check_limit(os.path.getsize(listing), MAX_LIST_BYTES, "bytes in a list of files", "Give folders.")
@@ -190,4 +224,4 @@ def _entries(listing: str) -> list[str]:
             raise InputError("this is no list of files. Give one name on each line.")
     if not lines:
         raise _NoFilesError(f"{listing}: the file is empty. Give data, or a list with one name on each line.")
-    return [_located(line, listing) or line for line in lines]
+    return (_located(line, listing) or line for line in lines)

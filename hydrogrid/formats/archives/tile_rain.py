@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.grid.world_records import GREATEST_DEPTH, LEAST_DEPTH
-
 NO_VALUE = 0xFFFF  # the value of a run of missing cells
 
 
 class TileRain(NamedTuple):
-    """Either depths (place, row, cell) [mm], or the runs of `run_length.cut_runs`, one step after another."""
+    """Either depths (place, row, cell) [mm], or the runs of `runs.cut_runs`, one step after another."""
 
     values: np.ndarray
     places: np.ndarray  # where each step starts in `values`, rising; -1 for a step that is missing in every cell
@@ -39,6 +37,10 @@ class TileRain(NamedTuple):
         return TileRain(self.values[start:], np.where(places < 0, -1, places - start))
 
 
-def count_fill_values(depths: np.ndarray) -> int:
-    """How many depths [mm] are impossible, and so count as missing."""
-    return int(np.count_nonzero(depths < LEAST_DEPTH) + np.count_nonzero(depths >= GREATEST_DEPTH))
+def unit_word(scale: int, divisor: int) -> int:
+    """The word that opens a tile's runs: each of their values is 10**-scale / divisor mm."""
+    return scale | (divisor - 1) << 8
+
+
+def values_in_a_millimetre(words: np.ndarray) -> np.ndarray:
+    return 10.0 ** (words & 0xFF) * ((words >> 8) + 1)

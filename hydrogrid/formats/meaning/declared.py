@@ -64,13 +64,13 @@ def stated_units(attributes: Mapping[Any, Any]) -> str | None:
 def declared_by(name: str, attributes: Mapping[Any, Any], encoding: Mapping[Any, Any]) -> Declared:
     """What a NetCDF variable's attributes say. `encoding` has those of its packing, if it has been unpacked."""
     stored = {**encoding, **attributes}
-    scale, offset = (_numbers(stored.get(key, plain))[0] for key, plain in (("scale_factor", 1), ("add_offset", 0)))
+    scale, offset = (numbers_in(stored.get(key, plain))[0] for key, plain in (("scale_factor", 1), ("add_offset", 0)))
     dtype = np.dtype(stored.get("dtype", float))
     is_packed = dtype.kind in "iu" and (scale, offset) != (1, 0)
 
     def codes(*keys: str) -> tuple[float, ...]:
         """Those of the stored type are packed, as the values were."""
-        numbers = [(code, np.asarray(stored[key]).dtype.kind) for key in keys for code in _numbers(stored.get(key))]
+        numbers = [(code, np.asarray(stored[key]).dtype.kind) for key in keys for code in numbers_in(stored.get(key))]
         is_raw = lambda code, kind: is_packed and (kind in "iu" or code in (np.iinfo(dtype).min, np.iinfo(dtype).max))  # noqa: E731
         return tuple(code * scale + offset if is_raw(code, kind) else code for code, kind in numbers)
 
@@ -88,12 +88,12 @@ def declared_by(name: str, attributes: Mapping[Any, Any], encoding: Mapping[Any,
         trace=(*codes("_Undetect", "undetect"), *dry),
         description=", ".join(text for text in names if text and text != "unknown"),
         method=method,
-        interval=round(_numbers(count)[0] * _MINUTES_IN[unit]) if unit in _MINUTES_IN and _numbers(count) else None,
+        interval=round(numbers_in(count)[0] * _MINUTES_IN[unit]) if unit in _MINUTES_IN and numbers_in(count) else None,
         packing=(scale, offset, float(np.iinfo(dtype).min), float(np.iinfo(dtype).max)) if is_packed else (),
     )
 
 
-def _numbers(value: Any) -> list[float]:
+def numbers_in(value: Any) -> list[float]:
     """An attribute's numbers, even if they were saved as text."""
     try:
         items = value.replace(",", " ").split() if isinstance(value, str) else [] if value is None else np.ravel(value)

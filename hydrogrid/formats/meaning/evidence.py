@@ -1,12 +1,13 @@
 """What a record's values show. It is gathered piece by piece as they stream past, and costs next to nothing."""
 
 from collections import Counter
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hydrogrid.formats.meaning.settle import Meaning
+from hydrogrid.grid.tiles import Tile
 from hydrogrid.grid.world_records import RESIDUE, world_record
 
 LISTED = 10
@@ -35,25 +36,49 @@ class Evidence:
     # Of a sample of the cells: wet values, and what follows them.
     counts: Counter[str] = field(default_factory=Counter)
     rising_days: set[int] = field(default_factory=set)
-    impossible: set[float] = field(default_factory=set)  # a few of the depths past the world record
+    impossible: set[float] = field(default_factory=set)  # a few of the depths past twice the world record
     cells: int = 0  # of the grid
     span: tuple[int, ...] = ()  # the first and last stamps
 
     def add(self, other: "Evidence") -> None:
         for reason, item in other.left_out.items():
-            self._add_left_out(reason, item)
+            self.add_left_out(reason, item)
         self.largest = _first(self.largest + other.largest)
         self.heaviest.update(other.heaviest)
         self.counts.update(other.counts)
-        self.cells = max(self.cells, other.cells)
         self.rising_days |= other.rising_days
         self.impossible = set(sorted(self.impossible | other.impossible)[:LISTED])
-        self._cover(other.span)
+        self.cover(other.span, other.cells)
 
-    def _cover(self, stamps: tuple[int, ...]) -> None:
+    def moved(self, tile: Tile, columns: int) -> "Evidence":
+        """That of a tile, with its cells counted in a grid of so many columns."""
+
+        def cell(own: int) -> int:
+            return (tile[0].start + own // tile.shape[1]) * columns + tile[1].start + own % tile.shape[1]
+
+        def spot(own: Spot) -> Spot:
+            return own._replace(cell=cell(own.cell))
+
+        left_out = {reason: item._replace(largest=spot(item.largest)) for reason, item in self.left_out.items()}
+        heaviest = Counter({cell(own): count for own, count in self.heaviest.items()})
+        return replace(self, left_out=left_out, largest=list(map(spot, self.largest)), heaviest=heaviest)
+
+    def as_json(self) -> list[Any]:
+        return [self.left_out, self.largest, [*self.heaviest.items()], self.counts, [*self.rising_days],
+                [*self.impossible], self.cells, self.span]  # fmt: skip
+
+    @classmethod
+    def from_json(cls, stored: list[Any]) -> "Evidence":
+        left_out, largest, heaviest, counts, days, impossible, cells, span = stored
+        left_out = {reason: LeftOut(number, Spot(*spot), *rest) for reason, (number, spot, *rest) in left_out.items()}
+        largest, heaviest = [Spot(*spot) for spot in largest], Counter(dict(heaviest))
+        return cls(left_out, largest, heaviest, Counter(counts), set(days), set(impossible), cells, tuple(span))
+
+    def cover(self, stamps: tuple[int, ...], cells: int) -> None:
+        self.cells = max(self.cells, cells)
         self.span = (min(both), max(both)) if (both := self.span + stamps) else ()
 
-    def _add_left_out(self, reason: str, item: LeftOut) -> None:
+    def add_left_out(self, reason: str, item: LeftOut) -> None:
         old = self.left_out.get(reason, item._replace(number=0))
         self.left_out[reason] = item._replace(number=old.number + item.number, largest=_first([old[1], item[1]])[0])
 
@@ -64,7 +89,7 @@ class Evidence:
         if len(places := np.flatnonzero(which)):
             step, cell = divmod(int(places[values.ravel()[places].argmax()]), values.shape[1])
             largest = Spot(float(values[step, cell]), int(stamps[step]), cell)
-            self._add_left_out(reason, LeftOut(len(places), largest, is_declared, unit))
+            self.add_left_out(reason, LeftOut(len(places), largest, is_declared, unit))
 
     def note_largest(self, depths: np.ndarray, tops: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
         """`tops` is the largest of each step's depths (step, cell) [mm]."""
@@ -75,7 +100,7 @@ class Evidence:
         count = max(min(LISTED, 1 + len(tops) // 16 + 2**16 // depths.shape[1]), min(heavy, 1000))
         steps = order[:count]
         self.note([Spot(float(tops[n]), int(stamps[n]), int((depths[n] == tops[n]).argmax())) for n in steps], meaning)
-        self._cover((int(stamps[0]), int(stamps[-1])))
+        self.cover((int(stamps[0]), int(stamps[-1])), depths.shape[1])
 
     def note(self, tops: list[Spot], meaning: Meaning) -> None:
         """The largest depths of some steps."""
@@ -85,14 +110,14 @@ class Evidence:
 
     def sample(self, depths: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
         """Count, in a few cells of the depths (step, cell), how the wet values go on."""
-        cells = self.cells = depths.shape[1]
+        cells = depths.shape[1]
         wanted = min(max(cells // _SAMPLED_SHARE, 16), _SAMPLED_CELLS)
         values = depths[:, np.unique((np.arange(wanted) * 0.6180339887 % 1 * cells).astype(int))]
         values = depths if cells <= wanted else values
         wet = values > RESIDUE
-        beyond = values[values > world_record(meaning.period)] if meaning.period else values[:0, 0]
+        beyond = values[values > 2 * world_record(meaning.period)] if meaning.period else values[:0, 0]
         self.impossible = set(sorted(self.impossible | set(np.unique(beyond[:1000]).tolist()))[:LISTED])
-        self.counts.update(wet=np.count_nonzero(wet), impossible=len(beyond))
+        self.counts.update(wet=int(wet.sum()), impossible=len(beyond))
         if meaning.accumulated or len(values) < 2:
             return
         steps, places = np.nonzero(wet[:-1])
@@ -103,11 +128,11 @@ class Evidence:
             rises, falls = change > slack, change < -slack
             uneven = rises & ~(abs(change - earlier) <= slack)  # a steady rise is no sign of a running total
         self.counts.update(
-            pairs=np.count_nonzero(then == then),
-            rises=np.count_nonzero(uneven),
-            holds=np.count_nonzero(abs(change) <= slack),
-            falls=np.count_nonzero(falls),
-            eases=np.count_nonzero(falls & (then > RESIDUE)),
+            pairs=int(np.sum(then == then)),
+            rises=int(np.sum(uneven)),
+            holds=int(np.sum(abs(change) <= slack)),
+            falls=int(np.sum(falls)),
+            eases=int(np.sum(falls & (then > RESIDUE))),
         )
         self.rising_days.update(np.unique(stamps[steps[uneven]] // 86400)[:LISTED].tolist())
 

@@ -2,11 +2,15 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.meaning.codes import USUAL_CODES, equals
 from hydrogrid.formats.meaning.evidence import LISTED, Evidence, Spot
 from hydrogrid.formats.meaning.settle import Meaning
+from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.world_records import world_record
 from hydrogrid.notation import format_duration
 
@@ -25,6 +29,18 @@ def conclude(evidence: Evidence, meaning: Meaning, locate: Locate, timezone: str
     for doubt in doubts(evidence, meaning, locate):
         log.warning("%s", doubt)
     return line
+
+
+def describe_cell(grid: Grid, cell: int) -> str:
+    """Its latitude and longitude, or failing those its row and column."""
+    from hydrogrid.grid.places.georeference import Layout
+
+    row, column = divmod(cell, grid.shape[1])
+    with suppress(InputError):
+        if (layout := Layout.of(grid)).is_placed:
+            north, east = (float(np.ravel(one)[0]) for one in layout.centres(np.array([row]), np.array([column])))
+            return f"latitude {north:.4f}, longitude {east:.4f}"
+    return f"row {row}, column {column}"
 
 
 def say_reading(described: str, evidence: Evidence, locate: Locate) -> str:
@@ -59,7 +75,7 @@ def refuse_contradictions(evidence: Evidence, meaning: Meaning) -> None:
     if counts["impossible"] > counts["wet"] / 10 and len(evidence.impossible) >= 5 and not meaning.options.units:
         raise InputError(
             f"in its units of {meaning.units or 'mm'}, {counts['impossible'] / counts['wet']:.0%} of the wet values of "
-            f"'{name}' are past the world record for {format_duration(meaning.period or 0)}. "
+            f"'{name}' are far past the world record for {format_duration(meaning.period or 0)}. "
             "Give the right units with --units, such as --units mm or --units '0.1 mm'."
         )
 

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,21 +12,12 @@ import xarray as xr
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.netcdf.c_library import opened
+from hydrogrid.formats.netcdf.unpacking import PACKING, unpacked
 from hydrogrid.limits import MAX_CELLS, MAX_CHUNK_BYTES, check_limit
 from hydrogrid.runtime.locations import is_zarr
 
 BLOCK_BYTES = 2**24
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_PACKING = (
-    "_FillValue",
-    "missing_value",
-    "scale_factor",
-    "add_offset",
-    "valid_range",
-    "valid_min",
-    "valid_max",
-    "_Unsigned",
-)
 
 
 def first_bytes(path: Path, count: int = 8) -> bytes:
@@ -104,14 +94,14 @@ def _least_header(handle: Any) -> int:
 
 
 def _variable(path: Path, stored: Any) -> xr.Variable:
-    attributes = {name: value for name, value in stored.__dict__.items() if name not in _PACKING}
+    attributes = {name: value for name, value in stored.__dict__.items() if name not in PACKING}
     if not isinstance(stored.datatype, np.dtype) or stored.dtype.kind not in "iuf":
         small = stored.ndim <= 2 and math.prod(stored.shape) <= 10**6
         values = np.asarray(stored[...]) if small else np.broadcast_to("", stored.shape)
         return xr.Variable(
             stored.dimensions[: values.ndim], values.astype(str) if stored.dtype is str else values, attributes
         )
-    is_packed = any(name in stored.ncattrs() for name in _PACKING)
+    is_packed = any(name in stored.ncattrs() for name in PACKING)
     dtype = np.result_type(stored.dtype, np.float32) if is_packed or stored.ndim > 2 else stored.dtype
     if stored.dtype.itemsize == 1 and not is_packed:
         dtype = stored.dtype
@@ -128,7 +118,7 @@ def _variable(path: Path, stored: Any) -> xr.Variable:
         "Is the file's header right?",
     )
     lazy = da.from_array(array, blocks, name=False, meta=np.empty((), dtype), fancy=False, inline_array=True)
-    return xr.Variable(stored.dimensions, lazy, attributes)
+    return xr.Variable(stored.dimensions, lazy, attributes, {**_packing(stored), "dtype": stored.dtype})
 
 
 def _block_shape(stored: Any) -> tuple[int, ...]:
@@ -147,16 +137,14 @@ def _block_shape(stored: Any) -> tuple[int, ...]:
     return tuple(block)
 
 
+def _packing(stored: Any) -> dict[str, Any]:
+    return {name: value for name, value in stored.__dict__.items() if name in PACKING}
+
+
 def _read(stored: Any, key: Any, dtype: np.dtype) -> np.ndarray:
-    stored.set_auto_mask(dtype.kind == "f")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of a valid_range or missing_value that the stored type cannot hold
-        values = stored[key]
-    data = np.ma.getdata(values).astype(dtype, copy=False)
-    if np.ma.is_masked(values):
-        data = np.require(data, requirements="W")
-        np.copyto(data, np.nan, where=values.mask)
-    return data
+    stored.set_auto_maskandscale(False)
+    raw = np.asarray(stored[key])
+    return unpacked(raw, _packing(stored), dtype) if dtype.kind == "f" else raw.astype(dtype, copy=False)
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from netCDF4 import default_fillvals
 
 from hydrogrid.errors import InputError, naming, require_extra
+from hydrogrid.formats.netcdf.unpacking import PACKING, unpacked
 from hydrogrid.grid.output_grid import Fetch, Header, Request
 from hydrogrid.limits import MAX_CELLS, check_limit
 
@@ -21,9 +21,6 @@ log = logging.getLogger(__name__)
 
 BLOCK_BYTES = 2**24
 MANY_CHUNKS = 100_000  # in a store with more, only the variable that is needed is listed
-_PACKING = (
-    "_FillValue", "missing_value", "scale_factor", "add_offset", "valid_range", "valid_min", "valid_max", "_Unsigned",
-)  # fmt: skip
 
 
 def open_store(path: str | os.PathLike[str]) -> Any:
@@ -47,7 +44,7 @@ class StoreVariable:
     @classmethod
     def of(cls, store: Any, array: Any, may_lack: bool = True) -> "StoreVariable":
         attributes = _attributes(array.attrs)
-        packing = {name: attributes.pop(name) for name in _PACKING if name in attributes}
+        packing = {name: attributes.pop(name) for name in PACKING if name in attributes}
         if isinstance(text := packing.get("_FillValue"), str) and len(text) == 12:  # xarray's way with floats
             packing["_FillValue"] = struct.unpack("<d", base64.b64decode(text))[0]
         # Format 2 has one field for both meanings. Zero is only its default: dry is not missing.
@@ -82,27 +79,10 @@ class StoreVariable:
             return raw.astype(object).astype(str)
         if self.dtype.kind != "f":
             return raw.astype(self.dtype, copy=False) if self.is_numeric else raw
-        rules, written = self.packing, raw.dtype
-        if str(rules.get("_Unsigned")).lower() == "true" and written.kind == "i":
-            raw = raw.view(written.str.replace("i", "u"))
-
-        def codes(*given: Any) -> np.ndarray:
-            """Those that the stored type can hold."""
-            wanted = np.array([float(value) for one in given if one is not None for value in np.ravel(one)])
-            with np.errstate(all="ignore"):
-                cast = wanted.astype(written)
-            return cast[~np.isnan(wanted) if written.kind == "f" else cast == wanted].view(raw.dtype)
-
-        default = default_fillvals.get(written.str[1:]) if written.itemsize > 1 else None
-        low, high = rules.get("valid_range", (rules.get("valid_min"), rules.get("valid_max")))
-        tests = [raw == code for code in codes(rules.get("_FillValue", default), rules.get("missing_value"))]
-        tests += [raw < limit for limit in codes(low)] + [raw > limit for limit in codes(high)]
-        values = raw * _as_written(rules["scale_factor"]) if "scale_factor" in rules else raw
-        values = values + _as_written(rules["add_offset"]) if "add_offset" in rules else values
-        values = np.require(values, self.dtype, "W")
-        for is_missing in tests:
-            np.copyto(values, np.nan, where=is_missing)
-        return values
+        rules = {
+            name: _as_written(self.packing[name]) for name in ("scale_factor", "add_offset") if name in self.packing
+        }
+        return unpacked(raw, self.packing | rules, self.dtype)
 
     def absence(self) -> str | None:
         """What a user must know of the chunks that are not stored."""
@@ -129,7 +109,7 @@ class StoreVariable:
         for axis in (-1, *range(self.ndim - 2), -2):
             block[axis] = max(min(block[axis] * max(BLOCK_BYTES // (math.prod(block) * 4), 1), self.shape[axis]), 1)
         lazy = da.from_array(self, tuple(block), name=False, meta=np.empty((), self.dtype), fancy=False)
-        return xr.Variable(self.dims, lazy, self.attributes)
+        return xr.Variable(self.dims, lazy, self.attributes, {**self.packing, "dtype": self.stored.array.dtype})
 
 
 def _as_written(number: Any) -> np.floating:

@@ -1,22 +1,35 @@
 """Reads batches of an archive's steps, and hands each tile its part. All of it runs on the workers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hydrogrid.errors import InputError
-from hydrogrid.formats.archives import bundles, jma_grib2
-from hydrogrid.formats.archives.scanning import Fault, Source, fault_of
-from hydrogrid.formats.archives.tile_rain import TileRain, count_fill_values
-from hydrogrid.formats.netcdf.lazy_reader import StoredArray
+from hydrogrid.formats.archives.bundles import Opener
+from hydrogrid.formats.archives.interface import Form
+from hydrogrid.formats.archives.run_depths import runs_in_millimetres
+from hydrogrid.formats.archives.runs import Runs, cut_runs
+from hydrogrid.formats.archives.scanning import Fault, fault_of
+from hydrogrid.formats.archives.sources import CHANGED, Source
+from hydrogrid.formats.archives.tile_rain import TileRain
+from hydrogrid.formats.meaning.depths import in_millimetres, screened
+from hydrogrid.formats.meaning.evidence import Evidence
+from hydrogrid.formats.meaning.running_totals import differences
+from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.grid.tiles import Tile
-from hydrogrid.grid.units import conversion
-from hydrogrid.maxima.of_grid import in_millimetres
 
-_CHANGED = "the file changed while it was being read. Run again."
+Arrays = dict[str, np.ndarray]
+
+
+class Piece(NamedTuple):
+    """Some steps of one file."""
+
+    source: Source
+    positions: np.ndarray
+    stamps: np.ndarray
 
 
 class Report(NamedTuple):
@@ -24,113 +37,113 @@ class Report(NamedTuple):
 
     steps: int
     faults: list[tuple[int, Fault]]  # by the step's position in the batch
-    fill_values: list[tuple[str, int]]  # by the file's path
+    evidence: Evidence
+
+
+class _Cut(NamedTuple):
+    """One step's runs, cut into tiles."""
+
+    words: np.ndarray
+    starts: np.ndarray  # of each tile's words, and their end
 
 
 @dataclass(frozen=True, eq=False)
-class RunBatch:
-    """GRIB2 files, as runs that are cut into tiles."""
+class Batch:
+    """Each part is some steps' depths (step, row, column) [mm], one step's runs, or a count of unreadable steps."""
 
-    words: list[np.ndarray]  # of each step
-    starts: np.ndarray  # (step, tile + 1)
-    report: Report
-
-    def rain_of(self, number: int, tile: Tile) -> TileRain:
-        starts, stops = self.starts[:, number], self.starts[:, number + 1]
-        sizes = stops - starts
-        if not sizes.any():
-            return TileRain.missing(len(sizes))
-        words = np.concatenate(
-            [words[start:stop] for words, start, stop in zip(self.words, starts, stops, strict=True)]
-        )
-        return TileRain(words, np.where(sizes > 0, np.cumsum(sizes) - sizes, -1))
-
-    def __sizeof__(self) -> int:  # for a cluster's scheduler
-        return sum(words.nbytes for words in self.words) + self.starts.nbytes
-
-
-@dataclass(frozen=True, eq=False)
-class DepthBatch:
-    """NetCDF steps (step, row, column) [mm]."""
-
-    depths: np.ndarray
+    parts: list[np.ndarray | _Cut | int]
     report: Report = field(repr=False)
 
-    def rain_of(self, number: int, tile: Tile) -> TileRain:
-        depths = self.depths[(slice(None), *tile)]
-        return TileRain.missing(len(depths)) if np.isnan(depths).all() else TileRain(depths, np.arange(len(depths)))
+    def rain_of(self, number: int, tile: Tile) -> Iterator[TileRain]:
+        for kind, group in groupby(self.parts, type):
+            parts: list = list(group)
+            if kind is int:
+                yield TileRain.missing(sum(parts))
+            elif kind is _Cut:
+                words = [part.words[part.starts[number] : part.starts[number + 1]] for part in parts]
+                sizes = np.array([len(one) for one in words])
+                yield TileRain(np.concatenate(words), np.where(sizes > 0, np.cumsum(sizes) - sizes, -1))
+            else:
+                for depths in (part[(slice(None), *tile)] for part in parts):
+                    is_blank = np.isnan(depths[:, 0, 0]).all() and np.isnan(depths).all()
+                    yield TileRain.missing(len(depths)) if is_blank else TileRain(depths, np.arange(len(depths)))
 
-    def __sizeof__(self) -> int:
-        return self.depths.nbytes
-
-
-Batch = RunBatch | DepthBatch
+    def __sizeof__(self) -> int:  # for a cluster's scheduler
+        return sum(getattr(part[0] if isinstance(part, _Cut) else part, "nbytes", 0) for part in self.parts)
 
 
 def report_of(batch: Batch) -> Report:
     return batch.report
 
 
-def read_runs(sources: Sequence[Source], window: Tile, side: int) -> RunBatch:
-    """Decode GRIB2 files, within a window of their grid that is cut into tiles of `side` cells."""
+def read_values(pieces: Sequence[Piece], window: Tile) -> Iterator[tuple[int, np.ndarray | Sequence[Runs] | Fault]]:
+    """Each piece's number, and its values or why there are none; in the order in which the files hold them."""
+    in_file_order = sorted(range(len(pieces)), key=lambda n: (pieces[n].source.path, pieces[n].source.route))
+    for path, group in groupby(in_file_order, key=lambda n: pieces[n].source.path):
+        try:
+            opener = Opener(path)
+        except InputError as error:
+            yield from ((n, fault_of(path, pieces[n].source.member, error)) for n in group)
+            continue
+        with opener:
+            for n in group:
+                source, positions, _ = pieces[n]
+                try:
+                    with source.file_in(opener) as file:
+                        values = source.format.read(file, source.form, positions, window)
+                    if not isinstance(values, np.ndarray) and any(runs.shape != source.form.shape for runs in values):
+                        raise InputError(CHANGED)
+                    yield n, values
+                except InputError as error:
+                    yield n, fault_of(path, source.member, error)
+
+
+def read_batch(pieces: Sequence[Piece], meanings: Mapping[Form, Meaning], window: Tile, side: int | None) -> Batch:
+    """Read some steps within a window of their grid. Runs are cut into tiles of `side`; without it, spelled out."""
+    evidence, faults = Evidence(), []
+    firsts = np.cumsum([0, *(len(piece.stamps) for piece in pieces)]).tolist()
+    parts: list[list] = [[] for _ in pieces]
+    dense: dict[int, np.ndarray] = {}
+    for n, values in read_values(pieces, window):
+        meaning = meanings[pieces[n].source.form]
+        if isinstance(values, Fault):
+            faults += [(step, values) for step in range(firsts[n], firsts[n + 1])]
+            parts[n] = [len(pieces[n].stamps)]
+        elif isinstance(values, np.ndarray):
+            dense[n] = values
+        elif side and (cuts := _cut(values, pieces[n].stamps, meaning, window, side, evidence)):
+            parts[n] = cuts
+        else:
+            dense[n] = np.stack([runs.spelled_out()[window].astype(np.float32) for runs in values])
+    # Steps of several files are looked at together, as only a sequence shows a running total.
+    for shared, group in groupby(range(len(pieces)), lambda n: n in dense and meanings[pieces[n].source.form]):
+        if shared and (numbers := list(group)):
+            values = np.concatenate([dense.pop(n) for n in numbers]) if numbers[1:] else dense.pop(numbers[0])
+            stamps = np.concatenate([pieces[n].stamps for n in numbers])
+            depths = in_millimetres(values.reshape(len(values), -1), stamps, shared, evidence)
+            parts[numbers[0]] = [depths.reshape(values.shape)]
+    return Batch([part for own in parts for part in own], Report(firsts[-1], sorted(faults), evidence))
+
+
+def _cut(
+    steps: Sequence[Runs], stamps: np.ndarray, meaning: Meaning, window: Tile, side: int, evidence: Evidence
+) -> list[_Cut]:
+    """None if this meaning needs every cell spelled out."""
     edges = [np.append(np.arange(part.start, part.stop, side), part.stop) for part in window]
-    starts = np.zeros((len(sources), (len(edges[0]) - 1) * (len(edges[1]) - 1) + 1), np.int64)
-    words = [np.empty(0, np.uint32)] * len(sources)
-    faults: dict[int, Fault] = {}
-    in_file_order = sorted(range(len(sources)), key=lambda n: (sources[n].path, sources[n].offset))
-    for path, group in groupby(in_file_order, key=lambda n: sources[n].path):
-        waiting = list(group)
-        try:
-            with bundles.unpacked(path) as stream:
-                if bundles.version_of(path) != sources[waiting[0]].version:
-                    raise InputError(_CHANGED)
-                while waiting:
-                    n = waiting[0]
-                    try:
-                        words[n], starts[n] = jma_grib2.decode(_message(stream, sources[n])).cut(*edges)
-                    except InputError as error:
-                        faults[n] = fault_of(path, sources[n].member, error)
-                    del waiting[0]
-        except InputError as error:
-            faults |= {n: fault_of(path, sources[n].member, error) for n in waiting}
-    return RunBatch(words, starts, Report(len(sources), list(faults.items()), []))
+    cuts = []
+    for runs, stamp in zip(steps, stamps, strict=True):
+        if (found := runs_in_millimetres(runs, int(stamp), meaning, window, evidence)) is None:
+            return []
+        cuts.append(_Cut(*cut_runs(found[0], runs.stops, found[1], runs.shape[1], *edges)))
+    return cuts
 
 
-def _message(stream: Any, source: Source) -> bytes:
-    """The message and a little more: enough to reach gzip's checksum, and never the rest of a bomb."""
-    most = source.length + jma_grib2.HEADER_BYTES
-    message = bundles.read_member(stream, source.offset, source.size, most) if source.member else stream.read(most)
-    if len(message) == most and not message[source.length :].lstrip(b"\0").startswith(jma_grib2.SIGNATURE):
-        raise InputError("the file goes on far past the end of its GRIB2 message. Copy it again.")
-    if jma_grib2.read_header(message).frame[:2] != source.form.shape:  # which the tiles' edges were made for
-        raise InputError(_CHANGED)
-    return message
-
-
-def read_depths(
-    pieces: Sequence[tuple[Source, np.ndarray]], window: Tile, period: int, units: str | None
-) -> DepthBatch:
-    """Read the steps at some positions of each NetCDF file, within a window of its grid."""
-    parts, faults, fill_values, count = [], [], [], 0
-    for source, positions in pieces:
-        try:
-            factor = conversion(units or source.form.units, period)[0]
-            parts.append(in_millimetres(_stored(source, positions, window), factor))
-            fill_values.append((source.path, count_fill_values(parts[-1])))
-        except InputError as error:
-            parts.append(np.full((len(positions), *window.shape), np.nan, np.float32))
-            faults += [(count + n, fault_of(source.path, "", error)) for n in range(len(positions))]
-        count += len(positions)
-    return DepthBatch(parts[0] if len(parts) == 1 else np.concatenate(parts), Report(count, faults, fill_values))
-
-
-def _stored(source: Source, positions: np.ndarray, window: Tile) -> np.ndarray:
-    form, first = source.form, int(positions.min())
-    key: list[Any] = [slice(0, 1)] * len(form.stored_shape)
-    for axis, part in zip(form.axes, (slice(first, int(positions.max()) + 1), *window), strict=True):
-        key[axis] = part
-    values = StoredArray(source.path, source.version, form.variable, form.stored_shape, np.dtype(form.dtype))[
-        tuple(key)
-    ]
-    values = np.moveaxis(values, form.axes, (0, 1, 2)).reshape(-1, *window.shape)
-    return values if (np.diff(positions) == 1).all() else values[positions - first]
+def differenced(
+    meaning: Meaning, stamps: np.ndarray, shape: tuple[int, int], carried: Arrays | None, *batches: Batch
+) -> tuple[Batch, Arrays]:
+    """The rain of a round's running totals, and what the next round needs. A reset shows in the whole grid at once."""
+    parts = [part for batch in batches for part in batch.parts]
+    totals = np.concatenate([np.full((n, *shape), np.nan, np.float32) if isinstance(n, int) else n for n in parts])
+    seconds, is_daily, evidence = 60 * (meaning.period or 0), meaning.accumulated == "daily", Evidence()
+    rain, carried = differences(totals.reshape(len(totals), -1), stamps, seconds, is_daily, carried)
+    return Batch([screened(rain, stamps, meaning, evidence).reshape(totals.shape)], Report(0, [], evidence)), carried

@@ -11,6 +11,7 @@ import numpy as np
 
 from hydrogrid.errors import InputError, RunError
 from hydrogrid.formats.archives.bundles import Version
+from hydrogrid.formats.meaning.evidence import Evidence
 from hydrogrid.maxima.archive.plan import Plan
 from hydrogrid.maxima.archive.rounds import Progress
 from hydrogrid.maxima.archive.state import STATE_FORMAT, Blob, check_settings
@@ -28,14 +29,14 @@ class Checkpoints:
         timeline = plan.timeline
         work = STATE_FORMAT, asdict(timeline.clock), side, output, plan.start, plan.continues, timeline.first_year
         self._work = json.loads(json.dumps(work))
-        files = [
-            zlib.crc32(repr((source.name, source.version, source.offset)).encode()) for source in plan.steps.sources
-        ]
+        sources = plan.steps.sources
+        digests = (zlib.crc32(repr((one.name, one.version, one.route)).encode()) for one in sources)
+        files = np.fromiter(digests, np.int64, len(sources))
         rows = plan.steps.rows
-        self._steps = np.column_stack([rows["stamp"], np.array(files)[rows["source"]], rows["bad"]])
+        self._steps = np.column_stack([rows["stamp"], files[rows["source"]], rows["bad"]])
 
     def _digest(self, done: int) -> int:
-        return zlib.crc32(self._steps[:done].tobytes())
+        return zlib.crc32(self._steps[:done].data)
 
     def save(self, progress: Progress) -> None:
         def named(blobs: dict[int, Blob]) -> dict[int, Any]:
@@ -47,6 +48,7 @@ class Checkpoints:
             "done": progress.done,
             "digest": self._digest(progress.done),
             "bad": progress.bad,
+            "evidence": progress.evidence.as_json(),
             "carried": named(progress.carried),
             "closed": {year: named(tiles) for year, tiles in progress.closed.items()},
         }
@@ -63,7 +65,8 @@ class Checkpoints:
             is_same = [index["settings"], index["work"]] == [self._settings, self._work]
             if is_same and index["digest"] == self._digest(index["done"]) and (skip_bad or not index["bad"]):
                 closed = {int(year): self._blobs(tiles) for year, tiles in index["closed"].items()}
-                progress = Progress(index["done"], self._blobs(index["carried"]), closed, index["bad"])
+                evidence = Evidence.from_json(index["evidence"])
+                progress = Progress(index["done"], self._blobs(index["carried"]), closed, index["bad"], evidence)
                 for blob in progress.blobs():  # they are not synced to disk, so a power cut may have spoilt them
                     blob.load()
                 log.info("Resuming from the checkpoint at %s.", self._plan.steps.describe(progress.done - 1))

@@ -1,6 +1,7 @@
 """Writes the output of an archive's annual maxima, a tile and a few years at a time."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,8 +18,9 @@ from hydrogrid.grid.tiles import Tile
 from hydrogrid.maxima.accumulator import Accumulator, YearResult
 from hydrogrid.maxima.archive.packing import deflate
 from hydrogrid.maxima.archive.rounds import Progress, Rounds
-from hydrogrid.maxima.archive.state import AFRESH, Blob, State, StateWriter, check_unchanged
-from hydrogrid.maxima.of_grid import NAMES, maxima_template, no_time, stacked_years
+from hydrogrid.maxima.archive.state import AFRESH, TOTALS, Blob, State, StateWriter, check_unchanged
+from hydrogrid.maxima.left_out_years import LostRecords
+from hydrogrid.maxima.of_grid import LEFT_OUT, NAMES, maxima_template, no_time, stacked_years
 from hydrogrid.maxima.timeline import Timeline
 from hydrogrid.runtime.tasks import task
 
@@ -121,12 +123,17 @@ def write_maxima(
     layers, blank = template["annual_maximum"].shape[:-3], no_time(plan.timeline, plan.years)
     best = np.zeros(len(plan.years))
     carried: dict[int, Blob] = {}
+    lost, waiting = LostRecords(), Counter(tile for tile, _, _ in pieces)
     with writing_netcdf(target) as writer, bar(len(pieces)) as advance:
         writer.define(template, NAMES, rounds.tiles[0].shape)
         states = StateWriter(writer, target)
 
         def store(number: int, piece: Piece) -> None:
             (tile, years, _), (fields, deflated) = pieces[number], piece
+            lost.add(tile, fields.get("annual_maximum"), fields.pop(LEFT_OUT, None))
+            waiting[tile] -= 1
+            if not waiting[tile]:
+                lost.close(tile)
             extent = years.stop - years.start, *rounds.tiles[tile].shape
             if not np.isnan(blank) and extent[0]:
                 times = fields.get("time_of_maximum", np.full((*layers, *extent), np.nan))
@@ -141,6 +148,9 @@ def write_maxima(
             advance(1)
 
         rounds.engine.run([piece for _, _, piece in pieces], store)
+        if TOTALS in progress.carried:
+            carried[TOTALS] = states.add(deflate(progress.carried[TOTALS].load()))
         states.finish(state if state.carried is None else replace(state, carried=carried))
         check_unchanged(target, old)
+    lost.warn()
     return dict(zip(plan.years, best.tolist(), strict=True))

@@ -1,20 +1,27 @@
 """Decides which steps of an archive a run must read, given what an earlier output has taken in."""
 
 import logging
-import os
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.archives.bundles import version_of
-from hydrogrid.formats.archives.scanning import GRIB2, Fault, Found, Source, scan_files
+from hydrogrid.formats.archives.interface import Form
+from hydrogrid.formats.archives.listing import Paths
+from hydrogrid.formats.archives.scanning import Fault, Scanned, scan_files
+from hydrogrid.formats.archives.sources import Source, packed_blocks, unpacked_block
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.formats.meaning.settle import Meaning
+from hydrogrid.grid.clock import Clock
 from hydrogrid.maxima.archive.state import State
 from hydrogrid.maxima.archive.steps import Steps, cadence_of, check_alike, clock_of, repeated, report_oddities
 from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.maxima.timeline import Timeline, without_overlap
 from hydrogrid.runtime.engine import Engine
+from hydrogrid.runtime.locations import absolute
 from hydrogrid.runtime.tasks import task
 
 log = logging.getLogger(__name__)
@@ -26,10 +33,10 @@ MOST_NAMED = 20  # bad files that get a warning each; -v names the rest
 class Reading:
     """How the files are read."""
 
-    variable: str | None = None
-    units: str | None = None
+    options: ReadingOptions = field(default_factory=ReadingOptions)
     skip_bad: bool = False
     update: bool = False  # more files will follow
+    between: tuple[int, int] | None = None  # only the steps that lie between these stamps are taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,44 +45,66 @@ class Plan:
     timeline: Timeline
     cadence: int
     years: list[int]
+    meanings: dict[Form, Meaning]
     start: int = 0  # the first of `steps` to read
     continues: bool = False  # from the stored accumulators, and not from empty ones
     copied: Sequence[int] = ()  # the years that come from the old output
 
+    @property
+    def meaning(self) -> Meaning:
+        """That of the last files."""
+        return self.meanings[self.steps.source(-1).form]
+
 
 def scan(
-    paths: Sequence[str], reading: Reading, stored: State | None, engine: Engine, advance: Callable[[int], None]
+    paths: Paths | Sequence[str], reading: Reading, stored: State | None, engine: Engine, advance: Callable[[int], None]
 ) -> Steps:
     """The steps of those files that `stored` does not know as they are."""
-    paths = [os.path.abspath(path) for path in paths]
-    taken: set[str] = set()
+    taken = known = np.empty(0, np.int64)  # hashes, as a million names take too much room
     if stored:
-        unread = {stored.steps.source(row).path for row in np.flatnonzero(stored.steps.rows["bad"])}
-        taken = {source.path for source in stored.steps.sources} - unread
-        known = {(one.path, one.version) for one in stored.steps.sources if reading.skip_bad or one.path in taken}
-        count, paths = len(paths), [path for path in paths if (path, version_of(path)) not in known]
-        advance(count - len(paths))
-    size = min(max(len(paths) // (4 * engine.workers), 1), 512)
-    groups = [paths[start : start + size] for start in range(0, len(paths), size)]
-    results: dict[int, tuple[list[Found], list[Fault]]] = {}
+        sources = stored.steps.sources
+        hashes = np.fromiter(((hash(one.path), hash((one.path, one.version))) for one in sources), "2i8", len(sources))
+        is_taken = ~np.isin(hashes[:, 0], hashes[stored.steps.rows["source"][stored.steps.rows["bad"]], 0])
+        taken, known = np.sort(hashes[is_taken, 0]), np.sort(hashes[is_taken | reading.skip_bad, 1])
 
-    def collect(number: int, result: tuple[list[Found], list[Fault]]) -> None:
+    def unknown() -> Iterator[str]:
+        for path in map(absolute, paths):
+            if stored and _holds(known, hash((path, version_of(path)))):
+                advance(1)
+            else:
+                yield path
+
+    waiting = Paths(unknown())
+    size, queue = min(max(len(waiting) // (4 * engine.workers), 1), 512), iter(waiting)
+    groups = [list(packed_blocks(group)) for group in iter(lambda: list(islice(queue, size)), [])]
+    results: dict[int, Scanned] = {}
+
+    def collect(number: int, result: Scanned) -> None:
         results[number] = result
-        advance(len(groups[number]))
+        advance(size)
 
-    engine.run([task(scan_files, group, reading.variable) for group in groups], collect)
-    found = [item for number in sorted(results) for item in results[number][0]]
-    faults = [fault for number in sorted(results) for fault in results[number][1]]
-    if spoilt := [fault for fault in faults if fault.path in taken and not fault.member]:
+    engine.run([task(_scan_packed, group, reading.options) for group in groups], collect)
+    found = Scanned.joined([results.pop(number) for number in sorted(results)])
+    if spoilt := [fault for fault in found.faults if _holds(taken, hash(fault.path)) and not fault.member]:
         others = f" ({len(spoilt) - 1} more files likewise)" if len(spoilt) > 1 else ""
         log.warning("%s What was taken in from it earlier stands%s.", spoilt[0], others)
-    faults = sorted(set(faults) - set(spoilt))
-    if not found and not stored:
-        raise InputError(str(faults[0]))
+    faults = sorted(set(found.faults) - set(spoilt))
+    if not len(found.stamps) and not stored:
+        raise InputError(str([*faults, *found.companions][0]))
+    for companion in found.companions:
+        log.info("Passed over, with any like it: %s", companion)
     report_faults(faults, reading.skip_bad)
-    found, changed = check_alike(found, stored.steps.source(-1) if stored else None)
+    steps, changed = check_alike(Steps.of(found), stored.steps.source(-1) if stored else None)
     report_faults(changed, reading.skip_bad)
-    return Steps.of(found)
+    return steps.stamped_at_their_ends(reading.options, stored.clock.period if stored else None)
+
+
+def _scan_packed(blocks: Sequence[bytes], options: ReadingOptions) -> Scanned:
+    return scan_files([path for block in blocks for path in unpacked_block(block)], options)
+
+
+def _holds(rising: np.ndarray, number: int) -> bool:
+    return bool((rising[np.searchsorted(rising, number) :][:1] == number).any())
 
 
 def report_faults(faults: Sequence[Fault], skip_bad: bool) -> None:
@@ -96,7 +125,7 @@ def plan_run(given: Steps, settings: MaximaSettings, reading: Reading, stored: S
     """
     if stored is None:
         plan = _whole(given, settings, reading)
-        report_oddities(plan.steps, plan.timeline.clock, reading.units)
+        report_oddities(plan.steps, plan.timeline.clock, plan.meanings)
         return plan
     is_new, is_changed = _compare(given, stored.steps)
     whole = _whole(stored.steps.overlaid(given), settings, reading)
@@ -140,21 +169,32 @@ def _from_step(whole: Plan, first: int, stored: State) -> tuple[Plan, str]:
         why = f"it comes late, after the time {stored.steps.describe(-1)} was taken in"
     year = timeline.year_of(min(stamps[first], last))
     start = int(np.searchsorted(stamps, timeline.warm_up(year)))
-    if not start:
+    if not start or timeline.settings.keep_large:
         return whole, why
     copied = [earlier for earlier in closed if earlier < year]
     return replace(whole, timeline=replace(timeline, first_year=year), start=start, copied=copied), why
 
 
 def _whole(steps: Steps, settings: MaximaSettings, reading: Reading) -> Plan:
-    clock = clock_of(steps, settings.timezone, reading.units)
+    clock, meanings = clock_of(steps, settings.timezone, reading.options)
     with naming(steps.source(0).label):
+        if reading.between:
+            steps = _between(steps, clock, *reading.between, meanings[steps.source(0).form].is_total)
         clock, taken = without_overlap(clock, steps.stamps, settings)
         steps = steps.take(taken)
         timeline = Timeline(settings, clock, int(steps.stamps[0]))
     years = timeline.years(steps.stamps, reading.update)
     steps = steps.take(timeline.needed(steps.stamps))
-    return Plan(steps, replace(timeline, first=int(steps.stamps[0])), cadence_of(steps, clock), years)
+    return Plan(steps, replace(timeline, first=int(steps.stamps[0])), cadence_of(steps, clock), years, meanings)
+
+
+def _between(steps: Steps, clock: Clock, first: int, last: int, is_total: bool) -> Steps:
+    """A running total needs the step before too."""
+    least = first + (60 * clock.period if clock.stamps_end_step and not is_total else 0)
+    if not (inside := (steps.stamps >= least) & (steps.stamps <= last)).any():
+        span = f"{steps.describe(0)} to {steps.describe(-1)} UTC"
+        raise InputError(f"no step lies between --from and --to. The files' stamps run from {span}.")
+    return steps.take(inside)
 
 
 def _compare(given: Steps, taken: Steps) -> tuple[np.ndarray, np.ndarray]:
@@ -168,14 +208,12 @@ def _compare(given: Steps, taken: Steps) -> tuple[np.ndarray, np.ndarray]:
         source, twin = given.source(row), taken.source(twins[row])
         if source.name != twin.name:
             raise repeated(source, twin, given.rows["stamp"][row])
-        # A NetCDF file keeps its length when values are written into it; a GRIB2 message all but never does.
-        is_rewritten = source.form.format != GRIB2 and source.path == twin.path and source.version != twin.version
-        if is_rewritten or (source.length, source.checksum) != (twin.length, twin.checksum):
+        if source.may_differ_from(twin):
             changed.append(given.rows["source"][row])
     return is_new, np.isin(given.rows["source"], changed) & ~is_new
 
 
 def _first_gone(plan: Plan) -> Source | None:
     rows = plan.steps.rows[plan.start :]
-    sources = (plan.steps.sources[n] for n in dict.fromkeys(rows["source"][~rows["bad"]].tolist()))
+    sources = (plan.steps.sources[n] for n in np.unique(rows["source"][~rows["bad"]]))
     return next((source for source in sources if version_of(source.path) != source.version), None)

@@ -1,4 +1,4 @@
-"""From an archive of GRIB2 or NetCDF files to a file of annual maxima, in one run or night by night."""
+"""From an archive of grids to a file of annual maxima, in one run or night by night."""
 
 import logging
 import zlib
@@ -12,8 +12,9 @@ import numpy as np
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.archives.bundles import version_of
-from hydrogrid.formats.archives.scanning import GRIB2, Source
-from hydrogrid.grid.places.cropping import boxed, masked
+from hydrogrid.formats.archives.listing import Paths
+from hydrogrid.formats.meaning.verdict import conclude
+from hydrogrid.grid.places.cropping import Area, boxed, masked
 from hydrogrid.grid.tiles import cut_tiles
 from hydrogrid.limits import check_limit
 from hydrogrid.maxima.archive.checkpoint import Checkpoints
@@ -24,7 +25,7 @@ from hydrogrid.maxima.archive.state import State, check_settings, read_state
 from hydrogrid.maxima.archive.steps import Steps
 from hydrogrid.maxima.archive.workspace import Workspace
 from hydrogrid.maxima.maxima_settings import MaximaSettings
-from hydrogrid.maxima.of_grid import TILE_SIDE
+from hydrogrid.maxima.of_grid import TILE_SIDE, locator
 from hydrogrid.maxima.of_series import report_coverage
 from hydrogrid.notation import format_years
 from hydrogrid.runtime.engine import Engine
@@ -39,12 +40,12 @@ Bar = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
 
 
 @contextmanager
-def _no_bar(description: str, total: int) -> Iterator[Callable[[int], None]]:
+def no_bar(description: str, total: int) -> Iterator[Callable[[int], None]]:
     yield lambda steps: None
 
 
 def archive_maxima(
-    paths: Sequence[str],
+    paths: Paths | Sequence[str],
     target: Path,
     settings: MaximaSettings,
     reading: Reading,
@@ -54,13 +55,15 @@ def archive_maxima(
     mask: Path | None = None,
     chunks: int | None = None,
     attributes: Mapping[str, Any] | None = None,
-    bar: Bar = _no_bar,
+    bar: Bar = no_bar,
 ) -> bool:
     """Write the annual maxima of these files, or add them to `target`. False if there was nothing new."""
     old, update = version_of(target), reading.update
     stored = read_state(target) if update and old else None
     mask_field = None
-    identity = settings.attributes() | ({"units": reading.units} if reading.units else {})
+    identity = settings.attributes() | {
+        name: value for name, value in reading.options.attributes().items() if name not in ("variable", "encoding")
+    }
     if mask:
         from hydrogrid.formats.grid_files import read_field
 
@@ -73,16 +76,12 @@ def archive_maxima(
 
     with bar("Listing", len(paths)) as advance:
         given = scan(paths, reading, stored, engine, advance)
-    if (reading.units or reading.variable) and given.sources and given.sources[0].form.format == GRIB2:
-        raise InputError("--units and --variable do not apply to JMA's files, which hold rain in mm. Leave them out.")
     plan = plan_run(given, settings, reading, stored)
     if plan is None:
         return False
     plan.timeline.warn()
 
-    latest = _latest_at_hand(plan.steps)
-    with naming(latest.label):
-        area = boxed(latest.grid(), settings.bbox)
+    area = area_of(plan.steps, reading, settings.bbox)
     if mask_field:
         with naming(mask):
             area = masked(area, mask_field.values, mask_field.grid)
@@ -102,27 +101,39 @@ def archive_maxima(
     rows["bad"][progress.bad] = True
     if rows["bad"].all():
         raise InputError("none of the files can be read. Copy them again.")
+    try:
+        with naming(plan.steps.source(0).label):
+            clock = plan.timeline.clock
+            line = conclude(progress.evidence, plan.meaning, locator(area.grid, clock.calendar), clock.timezone)
+    except InputError:
+        workspace.clear()
+        raise
     keeps = update or sum(blob.size for blob in progress.carried.values()) <= SMALL_STATE_BYTES
     steps = Steps(plan.steps.sources, rows)
     state = State(identity, plan.timeline.clock, plan.cadence, side, plan.years, steps, {} if keeps else None)
-    described = {**(attributes or {}), **({"mask": str(mask)} if mask else {})}
+    described = {**(attributes or {}), "input_reading": line, **({"mask": str(mask)} if mask else {})}
     best = write_maxima(target, rounds, progress, state, old, described, partial(bar, "Writing"))
     report_coverage(best, settings)
     _summarize(plan, area.grid.shape)
     return True
 
 
-def _latest_at_hand(steps: Steps) -> Source:
-    """The file to take the grid from. Those of earlier updates may be gone."""
+def area_of(steps: Steps, reading: Reading, bbox: tuple[float, ...] | None) -> Area:
+    """The grid is that of the latest file at hand. Those of earlier updates may be gone."""
     sources = map(steps.source, reversed(range(len(steps.rows))))
-    return next((source for source in sources if version_of(source.path) == source.version), steps.source(-1))
+    latest = next((source for source in sources if version_of(source.path) == source.version), steps.source(-1))
+    with latest.opened() as file:
+        return boxed(latest.format.grid(file, latest.form, reading.options), bbox)
 
 
 def _check_same(stored: State, identity: Mapping[str, Any], reading: Reading) -> None:
     # A default that is spelled out is no difference.
     form = stored.steps.source(0).form
-    then = {"timezone": form.timezone, "variable": form.variable, **stored.settings}
-    check_settings(then, {"timezone": form.timezone, "variable": reading.variable or form.variable, **identity})
+    defaults = {"timezone": form.timezone, "variable": form.declared.name, "accumulated": "no"}
+    if form.declared.accumulated:
+        defaults["accumulated"] = form.declared.accumulated
+    variable = {"variable": reading.options.variable} if reading.options.variable else {}
+    check_settings(defaults | stored.settings, {**defaults, **variable, **identity})
 
 
 def _side(chunks: int | None, shape: tuple[int, int]) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 
 from hydrogrid.errors import InputError, RunError, naming
 from hydrogrid.formats.archives.bundles import Version, version_of
-from hydrogrid.formats.archives.scanning import Form, Source
+from hydrogrid.formats.archives.sources import Sources
 from hydrogrid.formats.netcdf.c_library import opened
 from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
 from hydrogrid.formats.netcdf.tile_writer import Writer
@@ -23,7 +23,8 @@ from hydrogrid.grid.metadata import FORMAT_VERSION
 from hydrogrid.maxima.archive.packing import deflate, inflate, json_array, unpack
 from hydrogrid.maxima.archive.steps import Steps
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2  # format 1 listed its files plainly
+TOTALS = -1  # in place of a tile's number: the last running totals of the whole grid
 GROUP, BYTES = "hydrogrid_state", "bytes"
 AFRESH = "Run once without --update, on the whole archive, or name another output."
 
@@ -99,22 +100,21 @@ def read_state(path: Path) -> State:
         except (OSError, RuntimeError):
             raise InputError(f"the file is cut off or damaged, so it cannot be updated. {AFRESH}") from None
         for found, known in ((stored.get("format_version"), STATE_FORMAT), (outer, FORMAT_VERSION)):
-            if str(found) != str(known):
+            if str(found) not in map(str, range(1, int(known) + 1)):
                 raise InputError(f"its state has format version {found}, and this hydrogrid reads {known}. {AFRESH}")
         try:
             arrays = Blob(real, int(stored["index_offset"]), int(stored["index_size"]), version).load()
-            return _state(json.loads(arrays["index"].tobytes()), arrays["steps"], real, version)
+            return _state(json.loads(arrays["index"].tobytes()), arrays, real, version)
         except (KeyError, TypeError, IndexError, json.JSONDecodeError):
             raise InputError(f"the stored state is damaged. {AFRESH}") from None
 
 
-def _state(index: dict[str, Any], rows: np.ndarray, path: str, version: Version | None) -> State:
-    forms = [Form._make(tuple(item) if isinstance(item, list) else item for item in form) for form in index["forms"]]
-    sources = [Source(name, tuple(when), forms[form], *rest) for name, when, form, *rest in index["sources"]]
+def _state(index: dict[str, Any], arrays: dict[str, np.ndarray], path: str, version: Version | None) -> State:
+    sources = Sources.from_format_1(index) if "sources" in index else Sources.from_arrays(arrays)
     carried = index["carried"]
     if carried is not None:
         carried = {int(tile): Blob(path, offset, size, version) for tile, (offset, size) in carried.items()}
-    clock, steps = Clock(**index["clock"]), Steps(sources, rows)
+    clock, steps = Clock(**index["clock"]), Steps(sources, arrays["steps"])
     return State(index["settings"], clock, index["cadence"], index["side"], index["years"], steps, carried)
 
 
@@ -128,18 +128,17 @@ class StateWriter:
         return Blob("", self._writer.add_bytes(GROUP, deflated, "state for hydrogrid maxima --update"), len(deflated))
 
     def finish(self, state: State) -> None:
-        forms = {form: n for n, form in enumerate(dict.fromkeys(source.form for source in state.steps.sources))}
         index = {
             "settings": state.settings,
             "clock": asdict(state.clock),
             "cadence": state.cadence,
             "side": state.side,
             "years": state.years,
-            "forms": list(forms),
-            "sources": [(*source[:2], forms[source.form], *source[3:]) for source in state.steps.sources],
             "carried": None if state.carried is None else {tile: blob[1:3] for tile, blob in state.carried.items()},
         }
-        blob = self.add(deflate({"index": json_array(index), "steps": state.steps.rows}))
+        blob = self.add(
+            deflate({"index": json_array(index), "steps": state.steps.rows, **state.steps.sources.arrays()})
+        )
         self._writer.set_attributes(
             {"format_version": STATE_FORMAT, "index_offset": blob.offset, "index_size": blob.size}, GROUP
         )

@@ -2,40 +2,56 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.formats.archives.jma_grib2 import PERIOD
-from hydrogrid.formats.archives.scanning import GRIB2, Fault, Form, Found, Source
+from hydrogrid.formats.archives.interface import Form
+from hydrogrid.formats.archives.registry import format_named
+from hydrogrid.formats.archives.scanning import Fault, Scanned
+from hydrogrid.formats.archives.sources import Source, Sources
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.formats.meaning.settle import Meaning, period_of, settle, warn_of_doubts
 from hydrogrid.grid.clock import Clock, format_stamp
 from hydrogrid.grid.time_axis import StrayStep, check_lattice, find_clock, usual_spacing
-from hydrogrid.grid.units import conversion, stated_minutes
+from hydrogrid.grid.units import stated_minutes
 
 log = logging.getLogger(__name__)
 
-LONGEST_JMA_GAP_YEARS = 50
 ROW = np.dtype([("stamp", "<i8"), ("source", "<i4"), ("position", "<i4"), ("bad", "?")])
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    sources: Sequence[Source]
+    sources: Sources
     rows: np.ndarray  # of ROW, by rising stamp: the step's file, its position in that, and whether it was unreadable
 
     @classmethod
-    def of(cls, found: Sequence[Found]) -> "Steps":
-        counts = np.array([len(stamps) for _, stamps in found], np.int64)
-        rows = np.zeros(counts.sum(), ROW)
-        if found:
-            rows["stamp"] = np.concatenate([stamps for _, stamps in found])
-        rows["source"] = np.repeat(np.arange(len(found)), counts)
+    def of(cls, found: Scanned) -> "Steps":
+        """It does not look for repeated times: `stamped_at_their_ends` does."""
+        counts, rows = found.counts, np.zeros(len(found.stamps), ROW)
+        rows["stamp"] = found.stamps
+        rows["source"] = np.repeat(np.arange(len(counts)), counts)
         rows["position"] = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
-        steps = cls([source for source, _ in found], rows[np.argsort(rows["stamp"], kind="stable")])
+        return cls(found.sources, rows[np.argsort(rows["stamp"], kind="stable")])
+
+    def stamped_at_their_ends(self, options: ReadingOptions, period: int | None) -> "Steps":
+        """Moves the stamps that start their steps. `period` [min] is the record's, if earlier files have shown it."""
+        spacing = 60 * (period or 0) or usual_spacing(np.unique(self.stamps)) or 0
+        shifts = [
+            (60 * (options.period or form.declared.period or 0) or spacing)
+            * ((options.stamps or form.declared.stamps) == "start")
+            for form in self.sources.forms
+        ]
+        steps = self
+        if any(shifts):
+            rows = self.rows.copy()
+            rows["stamp"] += np.array(shifts)[self.sources.columns["form"][rows["source"]]]
+            steps = Steps(self.sources, rows[np.argsort(rows["stamp"], kind="stable")])
         for row in np.flatnonzero(np.diff(steps.stamps) == 0)[:1]:
-            raise repeated(steps.source(row + 1), steps.source(row), steps.stamps[row])
+            is_one_file = steps.rows["source"][row] == steps.rows["source"][row + 1]
+            raise repeated(steps.source(row + 1), steps.source(row), steps.stamps[row], is_one_file)
         return steps
 
     @property
@@ -52,102 +68,111 @@ class Steps:
         """Some of the steps, with only their files."""
         rows = self.rows[which]
         used, rows["source"] = np.unique(rows["source"], return_inverse=True)
-        return Steps([self.sources[n] for n in used], rows)
+        return Steps(self.sources.take(used), rows)
 
     def overlaid(self, newer: "Steps") -> "Steps":
         """The steps of both. Where both have a time, it is `newer`'s."""
         added = newer.rows.copy()
         added["source"] += len(self.sources)
         rows = np.concatenate([self.rows[~np.isin(self.stamps, newer.stamps)], added])
-        return Steps([*self.sources, *newer.sources], rows).take(np.argsort(rows["stamp"]))
+        return Steps(Sources.joined([self.sources, newer.sources]), rows).take(np.argsort(rows["stamp"]))
 
 
-def repeated(source: Source, other: Source, stamp: int) -> InputError:
+def repeated(source: Source, other: Source, stamp: int, is_one_file: bool = False) -> InputError:
     time = format_stamp(stamp, source.form.calendar)
-    if source is other:
+    if is_one_file:
         return InputError(f"{source.label}: the time {time} is repeated in it. Keep one of those steps.")
     if source.label == other.label:
         return InputError(f"{source.label}: the file is given twice, so its time {time} is repeated. Give it once.")
     return InputError(f"{source.label}: its time {time} is repeated: {other.label} has it too. Keep one of them.")
 
 
-def check_alike(found: Sequence[Found], earlier: Source | None) -> tuple[list[Found], list[Fault]]:
+def check_alike(steps: Steps, earlier: Source | None) -> tuple[Steps, list[Fault]]:
     """Refuse a mix of products. Returns the files on the grid of `earlier`, or of most; and a fault for each other."""
-    if not found:
-        return [], []
-    counts = Counter(source.form for source, _ in found)
-    examples = {source.form: source for source, _ in reversed(found)}
-    grids = Counter((source.form.shape, source.form.marks) for source, _ in found)
-    usual = earlier or examples[max(counts, key=lambda form: (grids[form.shape, form.marks], counts[form]))]
+    sources = steps.sources
+    if not len(sources):
+        return steps, []
+    counts, examples = dict(zip(sources.forms, np.bincount(sources.columns["form"]), strict=True)), sources.examples()
+    grids: Counter[tuple] = Counter()
+    for form, count in counts.items():
+        grids[form.shape, form.marks] += count
+    usual = earlier or max(examples, key=lambda one: (grids[one.form.shape, one.form.marks], counts[one.form]))
     changed = {}
-    for form in counts:
+    for example in examples:
+        form = example.form
         if difference := _difference(form, usual.form):
-            raise InputError(f"{examples[form].label}: {difference[0]}, but {usual.label} {difference[1]}")
-        if not form.has_grid_of(usual.form):
+            raise InputError(f"{example.label}: {difference[0]}, but {usual.label} {difference[1]}")
+        is_like = (form.shape, len(form.marks)) == (usual.form.shape, len(usual.form.marks))
+        if not (is_like and format_named(form.format).has_same_grid(form, usual.form)):
             how = "other coordinates" if form.shape == usual.form.shape else "{} x {} cells".format(*form.shape)
             size = "{} x {}".format(*usual.form.shape)
             changed[form] = f"the grid has changed: it has {how}, unlike the {size} of {usual.label}. Give one grid."
-    faults = [Fault(source.path, source.member, changed[source.form]) for source, _ in found if source.form in changed]
-    return [item for item in found if item[0].form not in changed], faults
+    if not changed:
+        return steps, []
+    is_changed = np.array([form in changed for form in sources.forms])[sources.columns["form"]]
+    faults = [Fault(one.path, one.member, changed[one.form]) for one in sources.take(np.flatnonzero(is_changed))]
+    return steps.take(~is_changed[steps.rows["source"]]), faults
 
 
 def _difference(form: Form, usual: Form) -> tuple[str, str] | None:
     apart = "Make their maxima apart."
     if form.format != usual.format:
         return f"it is {form.format}", f"is {usual.format}. {apart}"
-    if form.format == GRIB2 and form.spacing != usual.spacing:
-        mine, theirs = ("ten-minute (Aper10min)" if one.spacing else "half-hourly" for one in (form, usual))
-        return f"it is of JMA's {mine} product", f"is of the {theirs} one. Do not mix them: give one product."
-    if form.variable != usual.variable:
-        return f"its variable is '{form.variable}'", f"has '{usual.variable}'. Give files of one variable."
+    if form.product != usual.product:
+        return f"it holds {form.product}", f"holds {usual.product}. Do not mix them: give files of one kind."
     if form.calendar != usual.calendar and not {form.calendar, usual.calendar} <= {"standard", Clock.calendar}:
         return f"its calendar is {form.calendar}", f"has {usual.calendar}. {apart}"
     if form.timezone != usual.timezone:
         return f"its times are in the zone {form.timezone}", f"has {usual.timezone}. Give them one zone."
-    if form.period != usual.period:
-        mine, theirs = (f"bounds of {one.period} minutes" if one.period else "no bounds" for one in (form, usual))
+    if form.declared.period != usual.declared.period:
+        periods = (one.declared.period for one in (form, usual))
+        mine, theirs = (f"bounds of {period} minutes" if period else "no bounds" for period in periods)
         return f"its times have {mine}", f"has {theirs}. Give files with the same steps."
+    if form.declared.accumulated != usual.declared.accumulated:
+        return "it is accumulated in one way", f"in another. {apart}"
     return None
 
 
-def clock_of(steps: Steps, timezone: str | None, units: str | None) -> Clock:
-    """The archive's clock. Every file must keep to it, and have units that fit it."""
+def clock_of(steps: Steps, timezone: str | None, options: ReadingOptions) -> tuple[Clock, dict[Form, Meaning]]:
+    """The archive's clock, and what each form's values mean. Every file must keep to the clock."""
     first, stamps = steps.source(0), steps.stamps
-    form = first.form
+    form, declared, zone = first.form, first.form.declared, timezone or first.form.timezone
     try:
-        if form.format == GRIB2:
-            step = 10 if form.spacing or (usual_spacing(stamps) or int(stamps[0])) % 1800 else 30
-            phase = check_lattice(stamps, 60 * step, LONGEST_JMA_GAP_YEARS)
-            return Clock(step, PERIOD, phase, True, form.calendar, timezone or form.timezone)
-        with naming(first.label):
-            lone = stated_minutes(units or form.units) if len(stamps) == 1 else None
-        clock = find_clock(stamps, form.period or lone, form.calendar, timezone or form.timezone)
+        spacing = usual_spacing(stamps)
+        period = period_of(declared, options, spacing and spacing // 60)
+        period = period or (None if spacing else stated_minutes(options.units or declared.units))
+        if step := first.format.step_minutes(form, stamps):
+            phase = check_lattice(stamps, 60 * step, first.format.longest_gap_years)
+            clock = Clock(step, period or step, phase, True, form.calendar, zone)
+        else:
+            clock = find_clock(stamps, period, form.calendar, zone)
     except StrayStep as error:
         source, time = steps.source(error.position), steps.describe(error.position)
         raise InputError(f"{source.label}: its time {time} {error}") from None
     except InputError as error:
         with naming(first.label):
             raise error
-    for source in {source.form: source for source in steps.sources}.values():
+    meanings = {}
+    for source in steps.sources.examples():
         with naming(source.label):
-            conversion(units or source.form.units, clock.period)
-            if not form.period and source.form.spacing not in (None, 60 * clock.step):
+            meanings[source.form] = settle(source.form.declared, options, clock.period)
+            if not period and source.form.spacing not in (None, 60 * clock.step):
                 raise InputError(
                     f"its steps are {(source.form.spacing or 0) / 60:g} minutes, but the others' are {clock.step}. "
                     "Give files with the same steps."
                 )
-    return replace(clock, stamps_end_step=form.period is not None)
+    return replace(clock, stamps_end_step=meanings[form].stamps is not None), meanings
 
 
 def cadence_of(steps: Steps, clock: Clock) -> int:
-    """The minutes between the steps that a full year has. Many keep only those of JMA's files that are on the hour."""
-    if steps.source(0).form.format != GRIB2:
+    """The minutes between the steps that a full year has. Of totals that overlap, many keep only those on the hour."""
+    if clock.period == clock.step:
         return clock.step
     stamps = steps.stamps
-    return int(np.gcd.reduce(stamps - stamps[0], initial=60 * PERIOD)) // 60
+    return int(np.gcd.reduce(stamps - stamps[0], initial=60 * clock.period)) // 60
 
 
-def report_oddities(steps: Steps, clock: Clock, units: str | None) -> None:
+def report_oddities(steps: Steps, clock: Clock, meanings: dict[Form, Meaning]) -> None:
     cadence, stamps = cadence_of(steps, clock), steps.stamps
     if cadence > clock.step and len(stamps) > 2:
         log.warning(
@@ -157,6 +182,5 @@ def report_oddities(steps: Steps, clock: Clock, units: str | None) -> None:
     for row in np.flatnonzero(np.diff(stamps) > 366 * 86400)[:3]:
         before, after = (f"{steps.describe(n)} ({steps.source(n).label})" for n in (row, row + 1))
         log.warning("There is no data between %s and %s.", before, after)
-    unstated = next((one for one in steps.sources if one.form.format != GRIB2 and not one.form.units), None)
-    if unstated and not units:
-        log.warning("%s: there are no units, so mm is assumed. --units gives others.", unstated.label)
+    for source in {meanings[one.form]: one for one in reversed(steps.sources.examples())}.values():
+        warn_of_doubts(source.form.declared, meanings[source.form], source.label)

@@ -6,14 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
-from hydrogrid.formats.archives import run_length
+from hydrogrid.formats.archives.bundles import START_BYTES, File
+from hydrogrid.formats.archives.interface import ArchiveFormat, Contents, Form
+from hydrogrid.formats.archives.products import run_length
+from hydrogrid.formats.archives.runs import Runs
 from hydrogrid.formats.archives.tile_rain import NO_VALUE
+from hydrogrid.formats.meaning.declared import Declared
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.grid.geometry import Grid, geographic_grid
 from hydrogrid.grid.places.mesh import mesh_axes, mesh_grid
+from hydrogrid.grid.tiles import Tile
+from hydrogrid.grid.time_axis import usual_spacing
 from hydrogrid.limits import MAX_CELLS, check_limit
 
 SIGNATURE = b"GRIB"
-HEADER_BYTES = 4096  # holds sections 0 to 4, which take 191
+ZONE = "Asia/Tokyo"
+TEN_MINUTE_MARK = "aper10min"  # in the names of the ten-minute product; its headers are those of the half-hourly one
 PERIOD = 60  # minutes in each file's total
 LONGEST_SIDE = 65_535  # cells
 MAX_MESSAGE_BYTES = 2**26  # an analysis has a quarter of a megabyte, and under 18 even if no two neighbours are equal
@@ -52,30 +60,53 @@ class Header(NamedTuple):
     length: int  # of the whole message [bytes]
 
 
-class Field(NamedTuple):
-    header: Header
-    levels: np.ndarray  # of each run
-    stops: np.ndarray  # the cell before which each run stops
-    table: np.ndarray  # each level's value, or NO_VALUE
-    scale: int  # a value is 10**-scale mm
+class JmaGrib2(ArchiveFormat):
+    name = "JMA GRIB2"
+    usual_names = r"\.(?:bin|gri?b2?|gb2)"
+    header_tells_change = True
+    longest_gap_years = 50
 
-    def depths(self) -> np.ndarray:
-        """Every cell's rain (row, column) [mm], NaN where missing."""
-        millimetres = np.where(self.table == NO_VALUE, np.nan, self.table / 10**self.scale)
-        return np.repeat(millimetres[self.levels], np.diff(self.stops, prepend=0)).reshape(self.header.frame[:2])
+    def owns(self, file: File) -> bool:
+        return file.start.startswith(SIGNATURE)
 
-    def cut(self, row_edges: np.ndarray, column_edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The runs of each tile between these edges: see `run_length.cut_runs`."""
-        columns = self.header.frame.columns
-        return run_length.cut_runs(self.levels, self.stops, self.table, self.scale, columns, row_edges, column_edges)
+    def scan(self, file: File, options: ReadingOptions) -> Contents:
+        if options.units or options.variable:
+            raise InputError(
+                "--units and --variable do not apply to JMA's files, which hold rain in mm. Leave them out."
+            )
+        header = read_header(file.start)
+        if file.size is not None:
+            check_length(header, file.size)
+        return Contents(form_of(header.frame, TEN_MINUTE_MARK in file.name.lower()), (header.stamp,), header.length)
+
+    def grid(self, file: File, form: Form, options: ReadingOptions) -> Grid:
+        return Frame(*form.shape, *map(int, form.marks)).grid()
+
+    def read(self, file: File, form: Form, positions: np.ndarray, window: Tile) -> list[Runs]:
+        return [decode(file.whole(2 * read_header(file.start).length + START_BYTES))]
+
+    def has_same_grid(self, form: Form, other: Form) -> bool:
+        return bool(np.allclose(form.marks, other.marks, rtol=0, atol=10))
+
+    def step_minutes(self, form: Form, stamps: np.ndarray) -> int:
+        return 10 if form.spacing or (usual_spacing(stamps) or int(stamps[0])) % 1800 else 30
+
+    def step_bytes(self, form: Form, lengths: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+        return 4.0 * np.minimum(lengths + shape[0] * (1 + shape[1] // 256), shape[0] * shape[1])
+
+
+def form_of(frame: Frame, is_ten_minute: bool) -> Form:
+    product = "JMA's ten-minute (Aper10min) product" if is_ten_minute else "JMA's half-hourly product"
+    declared = Declared("JMA's radar-gauge analysis", "mm", PERIOD, "end", "no")
+    return Form(JmaGrib2.name, frame[:2], frame[2:], declared, product, 600 if is_ten_minute else None, timezone=ZONE)
 
 
 def read_header(message: bytes) -> Header:
-    """Check that a file is a rainfall analysis, from its first HEADER_BYTES."""
+    """Check that a file is a rainfall analysis, from its first 191 bytes or more."""
     return _header(message, _sections(message, 4))
 
 
-def decode(message: bytes) -> Field:
+def decode(message: bytes) -> Runs:
     """Check a whole file, and unpack its runs."""
     header = read_header(message)
     check_length(header, len(message))
@@ -99,11 +130,11 @@ def decode(message: bytes) -> Field:
 
     data = np.frombuffer(sections[7], np.uint8)[5:]
     room = min(len(data) * 8 // bits, cells)
-    levels, stops = np.empty(room, np.uint16), np.empty(room, np.int32)
-    runs = run_length.unpack_runs(data, bits, highest, cells, levels, stops)
+    values, stops = np.empty(room, np.uint16), np.empty(room, np.int32)
+    runs = run_length.unpack_runs(data, bits, highest, cells, table, values, stops)
     if runs < 0:
         raise _damaged(_FAULTS[runs])
-    return Field(header, levels[:runs], stops[:runs], table, scale)
+    return Runs(values[:runs], stops[:runs], scale, (header.frame.rows, header.frame.columns))
 
 
 def check_length(header: Header, length: int) -> None:

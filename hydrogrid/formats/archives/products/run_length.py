@@ -1,0 +1,48 @@
+"""Decodes GRIB2's run-length packing (template 5.200) into runs, without ever spelling out the cells."""
+
+import numpy as np
+
+from hydrogrid.runtime.kernel import Array, hot_kernel, kernel
+
+# Why a field cannot be decoded.
+STARTS_WITH_DIGIT, TOO_MANY_CELLS, TOO_FEW_CELLS = -1, -2, -3
+
+
+@hot_kernel
+def _symbol(data: Array, number: int, bits: int) -> int:
+    if bits == 8:
+        return np.int64(data[number])  # type: ignore[return-value]
+    symbol = 0
+    for bit in range(number * bits, (number + 1) * bits):
+        symbol = symbol << 1 | (data[bit >> 3] >> (7 - (bit & 7))) & 1
+    return symbol
+
+
+@kernel
+def unpack_runs(data: Array, bits: int, highest: int, cells: int, table: Array, values: Array, stops: Array) -> int:
+    """Write each run's value from the `table` of levels, and the cell before which it stops.
+
+    Returns the count of runs, or a fault below 0.
+    A symbol up to `highest` is a level. Those above it are the digits, lowest first, of the run's length less one.
+    `values` and `stops` need room for as many runs as there are symbols or cells, whichever is fewer.
+    """
+    symbols, base = len(data) * 8 // bits, (1 << bits) - 1 - highest
+    runs, filled, weight = 0, 0, 1
+    for number in range(symbols):
+        symbol = _symbol(data, number, bits)
+        if filled == cells and len(data) * 8 - number * bits < 8 and symbol == 0:
+            break  # the bits that pad the last byte
+        if symbol <= highest:
+            if filled == cells:
+                return TOO_MANY_CELLS
+            values[runs] = table[symbol]
+            runs, filled, weight = runs + 1, filled + 1, 1
+        elif runs == 0:
+            return STARTS_WITH_DIGIT
+        else:
+            filled += (symbol - highest - 1) * weight
+            weight = min(weight * base, cells)  # so that no row of digits overflows
+            if filled > cells:
+                return TOO_MANY_CELLS
+        stops[runs - 1] = filled
+    return runs if filled == cells else TOO_FEW_CELLS

@@ -1,0 +1,32 @@
+"""The table of archive formats. A new format needs its module in products/, and a row here."""
+
+import re
+
+from hydrogrid.errors import InputError
+from hydrogrid.formats.archives.bundles import PACKED_ENDINGS, File
+from hydrogrid.formats.archives.interface import ArchiveFormat
+from hydrogrid.formats.archives.products.cf_netcdf import CfNetcdf
+from hydrogrid.formats.archives.products.jma_grib2 import JmaGrib2
+
+# The first that owns a file reads it, so a special format stands before the general one that it is built on.
+FORMATS: list[ArchiveFormat] = [
+    JmaGrib2(),
+    CfNetcdf(),
+]
+
+
+def format_of(file: File) -> ArchiveFormat | None:
+    return next((candidate for candidate in FORMATS if candidate.owns(file)), None)
+
+
+def format_named(name: str) -> ArchiveFormat:
+    for candidate in FORMATS:
+        if candidate.name == name:
+            return candidate
+    raise InputError(f"this hydrogrid does not know the format {name}. Use the version that made the output.")
+
+
+def usual_name() -> re.Pattern[str]:
+    """Finds the names of files that are meant as grids, or as tar files of them."""
+    endings = "|".join([*(candidate.usual_names for candidate in FORMATS), r"\.(?:tar|tgz|tbz2?)"])
+    return re.compile(f"(?:{endings}){PACKED_ENDINGS}$", re.IGNORECASE)

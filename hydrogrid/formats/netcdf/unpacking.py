@@ -1,0 +1,75 @@
+"""CF's rules for packed and missing values, with the arithmetic of netCDF4. NetCDF and Zarr give the same bits."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from netCDF4 import default_fillvals
+
+from hydrogrid.formats.meaning.declared import numbers_in
+
+PACKING = (
+    "_FillValue", "missing_value", "scale_factor", "add_offset", "valid_range", "valid_min", "valid_max", "_Unsigned",
+)  # fmt: skip
+
+
+def unpacked(raw: np.ndarray, rules: Mapping[str, Any], dtype: np.dtype) -> np.ndarray:
+    """Stored numbers as floats of `dtype`, NaN where missing. `rules` are the PACKING attributes. May reuse `raw`.
+
+    netCDF4 passes over an attribute of the wrong type, so that a code becomes rain; here each is taken as it is meant.
+    """
+    written = raw.dtype
+    if str(rules.get("_Unsigned")).lower() == "true" and written.kind == "i":
+        raw = raw.view(written.str.replace("i", "u"))
+    scale, offset = (_factor(rules.get(name), plain) for name, plain in (("scale_factor", 1), ("add_offset", 0)))
+    is_packed = written.kind in "iu" and (scale, offset) != (1, 0)
+
+    def stored(number: float) -> list[Any]:
+        """The number in the stored type, if that can hold it, with or without a sign."""
+        if written.kind == "f":
+            with np.errstate(over="ignore"):
+                return [written.type(number)]
+        size = 2 ** (8 * written.itemsize)
+        fits = number % 1 == 0 and -size // 2 <= number < size
+        return [np.array(int(number) % size, f"u{written.itemsize}").astype(raw.dtype)] if fits else []
+
+    default = default_fillvals.get(written.str[1:]) if written.itemsize > 1 else None
+    codes: list[Any] = []
+    for given in (rules.get("_FillValue", default), rules.get("missing_value")):
+        for number in numbers_in(given):
+            codes += [given] if isinstance(given, np.integer) and given.dtype == raw.dtype else stored(number)
+            packed = (number - offset) / scale if is_packed and not _is_whole(given) else np.inf
+            codes += (
+                stored(round(packed)) if abs(packed) < 2 ** (8 * written.itemsize - (raw.dtype.kind == "i")) else []
+            )
+    tests = [raw == code for code in dict.fromkeys(raw.dtype.type(code) for code in codes)]
+
+    both = numbers_in(rules.get("valid_range"))
+    for name, outside, end in (("valid_min", np.less, 0), ("valid_max", np.greater, 1)):
+        given = rules["valid_range"] if len(both) == 2 else rules.get(name)
+        for limit in both[end : end + 1] if len(both) == 2 else numbers_in(given)[:1]:
+            if is_packed and not _is_whole(given):  # it is of the unpacked type, and so applies to unpacked values
+                test = outside if scale > 0 else (np.greater, np.less)[end]
+                tests.append(test(raw, (limit - offset) / np.float64(scale) + (end - 0.5) * np.sign(scale)))
+            else:
+                is_own = written.kind == "f" or (raw.dtype != written and limit < 0)
+                tests.append(outside(raw, [*stored(limit), limit][0] if is_own else np.float64(limit)))
+
+    values = raw * scale if scale != 1 else raw
+    values = np.require(values + offset if offset != 0 else values, dtype, "W")
+    for is_missing in tests:
+        if is_missing.any():
+            np.copyto(values, np.nan, where=is_missing)
+    return values
+
+
+def _is_whole(attribute: Any) -> bool:
+    return np.asarray(attribute).dtype.kind in "iu"
+
+
+def _factor(attribute: Any, plain: int) -> Any:
+    """In its own type, which decides that of the product."""
+    numbers = numbers_in(attribute)
+    if not numbers:
+        return plain
+    return np.ravel(attribute)[0] if np.asarray(attribute).dtype.kind == "f" else np.float64(numbers[0])

@@ -1,0 +1,124 @@
+"""An event's largest totals, or one step's rain, from the files of any archive."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hydrogrid.errors import InputError
+from hydrogrid.formats.archives.listing import holds_grids, list_files
+from hydrogrid.formats.archives.scanning import scan_files
+from hydrogrid.formats.geotiff import is_tiff
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_netcdf
+from hydrogrid.formats.rain_files import read_rain
+from hydrogrid.grid.rain_field import Rain, as_rain
+from hydrogrid.maxima.archive.plan import Reading, scan
+from hydrogrid.maxima.archive.run import archive_maxima
+from hydrogrid.maxima.archive.steps import clock_of
+from hydrogrid.maxima.archive.workspace import Workspace
+from hydrogrid.maxima.maxima_settings import MaximaSettings
+from hydrogrid.maxima.of_files import Inputs, names_of
+from hydrogrid.notation import format_duration, parse_timezone
+from hydrogrid.runtime.engine import LocalEngine
+from hydrogrid.runtime.locations import is_zarr
+
+log = logging.getLogger(__name__)
+
+_EVER = 2**62
+
+
+def rain_in(path: Path, options: ReadingOptions | None = None, durations: Sequence[int] = ()) -> Rain:
+    """One map of rain: a plain grid or table, or one step of an archive, which has a time and a meaning of its own."""
+    options = options or ReadingOptions()
+    found = None if is_zarr(path) or not path.is_file() else scan_files([os.path.abspath(path)], options)
+    is_plain = is_netcdf(path) or is_tiff(first_bytes(path))
+    if found and len(found.stamps) and (len(found.stamps) == 1 or not is_plain):
+        declared = found.sources.forms[0].declared
+        if not is_plain or declared.period or options.period or options.time_format:
+            return event_rain(path, durations, options=options)
+    if found and found.faults and not is_plain and holds_grids(str(path)):
+        raise InputError(str(found.faults[0]))
+    return read_rain(path, options.variable, options.column)
+
+
+def event_rain(
+    inputs: Inputs,
+    durations: Sequence[int] = (),
+    start: object = None,
+    end: object = None,
+    options: ReadingOptions | None = None,
+    *,
+    timezone: str | None = None,
+    skip_bad: bool = False,
+    workers: int | None = None,
+) -> Rain:
+    """Each cell's largest total [mm] from `start` to `end`, for those of the `durations` [min] that the steps can make.
+
+    Times are UTC unless they or `timezone` say otherwise. Without any, the files must hold one step, which is taken.
+    """
+    names, engine = names_of(inputs), LocalEngine(workers)
+    between = _stamp(start, "--from", timezone, -_EVER), _stamp(end, "--to", timezone, _EVER)
+    if between[0] >= between[1]:
+        raise InputError(f"--from, {start}, must be before --to, {end}.")
+    files, reading = list_files(names), Reading(options or ReadingOptions(), skip_bad, between=between)
+    with _hushed():
+        steps = scan(files, reading, None, engine, lambda count: None)
+    if len(steps.rows) == 1 and len(durations) == 1 and not steps.source(0).form.declared.period:
+        reading = replace(reading, options=replace(reading.options, period=reading.options.period or durations[0]))
+    period = clock_of(steps, None, reading.options)[0].period
+    if start is None and end is None:
+        if len(steps.rows) > 1:
+            raise InputError(
+                f"{names[0]}: {len(steps.rows):,} steps run from {steps.describe(0)} to {steps.describe(-1)} UTC. "
+                "Give one, or the event's times with --from and --to."
+            )
+        durations = (period,)
+    possible = [minutes for minutes in durations or (period,) if minutes % period == 0]
+    if not possible:
+        listed = ", ".join(map(format_duration, durations))
+        raise InputError(
+            f"{names[0]}: its steps of {format_duration(period)} make no total of {listed}. Give finer rain."
+        )
+    with tempfile.TemporaryDirectory(prefix="hydrogrid-") as folder:
+        output = Path(folder, "event.nc")
+        with Workspace(output, resumable=False) as workspace:
+            archive_maxima(files, output, MaximaSettings(possible, min_coverage=0), reading, engine, workspace)
+        maxima = open_netcdf(output).load()
+    _warn_of_gaps(maxima["coverage"].sum("year").values)
+    largest = maxima["annual_maximum"].reduce(np.fmax.reduce, "year", keep_attrs=True)
+    return as_rain(maxima.drop_dims("year").assign(rain=largest), names[0], "rain")
+
+
+def _warn_of_gaps(coverage: np.ndarray) -> None:
+    if short := np.count_nonzero((coverage > 0) & (coverage < 0.999 * coverage.max())):
+        log.warning("%s cells lack some of the event's steps, so their totals may be too low.", f"{short:,}")
+
+
+@contextmanager
+def _hushed() -> Iterator[None]:
+    """The run itself says it all again."""
+    logger = logging.getLogger(scan.__module__)
+    logger.disabled = True
+    try:
+        yield
+    finally:
+        logger.disabled = False
+
+
+def _stamp(time: object, option: str, timezone: str | None, default: int) -> int:
+    if time is None:
+        return default
+    try:
+        moment = pd.Timestamp(time)
+        return int((moment if moment.tzinfo else moment.tz_localize(parse_timezone(timezone or "UTC"))).timestamp())
+    except (ValueError, TypeError):
+        raise InputError(
+            f"{option} takes a time like 2021-07-14T06:00 or 2021-07-14T08:00+02:00, not '{time}'."
+        ) from None
