@@ -1,41 +1,46 @@
-"""What `idf` and `hyetograph` start from: a fit, a gauge, or intensities on the command line."""
+"""What `sheet`, `idf` and `hyetograph` start from: a fit, a gauge, or intensities on the command line."""
 
-from pathlib import Path
+from dataclasses import fields
 from typing import Any
 
 import click
 
-from hydrogrid.errors import InputError, naming
+from hydrogrid.errors import InputError
 from hydrogrid.notation import parse_duration, split_list
 
 from . import gauge_options as gauge
 from . import options, place_options
 
 # Names of options, for `gauge.refuse`.
-READING = "column years units min_coverage year_start months"
-GAUGE_FIT = "columns days_column min_days distribution estimator min_years"
-PLACE = "mesh at"
+GAUGE_FIT = "columns days_column min_days distribution estimator min_years keep_dry_years min_depth"
+PLACE = "mesh at area"
 
+area = click.option("--area", type=float, metavar="KM2", help="For a fit with areas: this one.  [default: 0, the cell]")
+columns = click.option(
+    "--columns", metavar="NAME=TIME,...", help="A table's columns and their durations: day=1d,hour=60min."
+)
+dry_years = options.together(
+    click.option("--min-depth", type=float, metavar="MM", help="A year up to this is missing, as on a grid; or dry."),
+    click.option("--keep-dry-years", is_flag=True, help="Count years up to --min-depth (0.4) as a share without rain."),
+)
 inputs = options.together(
     click.argument("inputs", metavar="[FILE...]", nargs=-1, type=options.PATH),
     click.option("--intensities", metavar="TIME=MM/H,...", help="In place of a file, such as 10min=89.9,60min=40."),
     place_options.place,
+    area,
     click.option("--durations", metavar="TIMES", help="The input's durations to use.  [default: all, or the usual]"),
-    click.option(
-        "--columns", metavar="NAME=TIME,...", help="A table's columns and their durations: day=1d,hour=60min."
-    ),
+    columns,
 )
-gauge_fit = options.together(gauge.distribution, gauge.estimator, gauge.min_years, gauge.days, gauge.series)
+gauge_fit = options.together(gauge.distribution, gauge.estimator, gauge.min_years, dry_years, gauge.days, gauge.series)
+CELL = "mesh", "at", "area", "durations"
+FITTING = "distribution", "estimator", "min_years", "keep_dry_years", "min_depth"
 
 
-def is_fit(paths: tuple[Path, ...]) -> bool:
-    from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
+def reading(given: dict[str, Any]) -> str:
+    """The names of the options that say how to read a gauge."""
+    from hydrogrid.site.gauge_source import GaugeSource
 
-    if not paths or not is_netcdf(paths[0]):
-        return False
-    if len(paths) > 1:
-        raise InputError(f"{paths[0]}: a fit is one file. Give only that.")
-    return True
+    return " ".join(field.name for field in fields(GaugeSource) if field.name in given)
 
 
 def parse_pairs(text: str, option: str, example: str) -> dict[int, float]:
@@ -61,17 +66,3 @@ def given_depths(given: dict[str, Any]) -> dict[int, float]:
     from hydrogrid.design.formulas import as_depths_of
 
     return as_depths_of(given_intensities(given))
-
-
-def place_levels(path: Path, given: dict[str, Any], periods: object) -> tuple[str, dict[int, dict[float, float]]]:
-    """The name of the cell at --mesh or --at, and its return levels by minutes."""
-    from hydrogrid.design.formula_maps import cell_levels
-    from hydrogrid.formats.netcdf.own_files import read_levels
-    from hydrogrid.grid.places.lookup import fitted_cell, one_place
-
-    place, levels = one_place(given["mesh"], given["at"]), read_levels(path)
-    if place is None:
-        raise InputError(f"{path}: a fit has many cells. Name one with --mesh or --at.")
-    cell = fitted_cell(levels, place)
-    with naming(path):
-        return str(cell), cell_levels(levels, cell, given["durations"], periods)

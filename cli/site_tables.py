@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import click
 
 from hydrogrid.formats.gauges.annual_records import AnnualRecord
-from hydrogrid.site.frequency import SiteFit, compare_fits
+from hydrogrid.site.frequency import SiteFit, compare_fits, design_period
 from hydrogrid.site.goodness import ACCEPTABLE_SLSC
 from hydrogrid.site.regional import RegionalFit
 
@@ -79,6 +79,22 @@ def _one_site(
         f"Return levels ({record.units}) ± jackknife errors",
         left=0,
     )
+    if fitted[0].dry_share:
+        click.echo(f"{fitted[0].dry_share:.0%} of the years are dry. The parameters are those of the others.")
+    if len(fitted) > 1:
+        click.echo(_advice(fitted, record.units))
+
+
+def _advice(fits: Sequence[SiteFit], units: str) -> str:
+    best = next(fit for fit in fits if fit.recommended)
+    period = design_period(best.return_levels)
+    level = f"{number(best.return_levels[period])} ± {number(best.jackknife_errors[period])} {units}"
+    reason = (
+        f"Of the fits that allow every year and have an SLSC up to {ACCEPTABLE_SLSC}, it has the least jackknife error."
+        if best.slsc <= ACCEPTABLE_SLSC
+        else f"No fit that allows every year has an SLSC up to {ACCEPTABLE_SLSC}, and it comes nearest. See --plot."
+    )
+    return f"Recommended: {best.distribution} by {best.estimator}, with a {period:g}-year level of {level}.\n{reason}"
 
 
 def _many_sites(
@@ -105,10 +121,14 @@ def _many_sites(
         "Fits",
         left=4,
     )
-    levels = [[site, fit.distribution, *map(number, fit.return_levels.values())] for site, fit in rows]
+    mark = " *" if len(fits[0]) > 1 else ""
+    levels = [
+        [site, fit.distribution + mark * fit.recommended, *map(number, fit.return_levels.values())]
+        for site, fit in rows
+    ]
     if design_life:
         levels.append([f"Chance in {design_life:g} years", "", *(f"{chance:.1%}" for chance in chances.values())])
-    title = f"Return levels ({records[0].units}) by return period (years)"
+    title = f"Return levels ({records[0].units}) by return period (years)" + (f";{mark} is recommended" if mark else "")
     print_table(["Site", "Distribution", *(f"{period:g}" for period in chances)], levels, title, left=2)
 
 

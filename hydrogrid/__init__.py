@@ -33,6 +33,8 @@ _HOMES = {
     "Freund": "hydrogrid.design.freund",
     "hashino_hyetograph": "hydrogrid.design.hyetograph",
     "alternating_block_hyetograph": "hydrogrid.design.alternating_blocks",
+    "design_sheet": "hydrogrid.design.sheet_sources",
+    "write_sheet": "hydrogrid.report.sheet_files",
     "design_storm": "hydrogrid.design.storm_from_levels",
     "write_swmm_rain": "hydrogrid.design.storm_files",
 }

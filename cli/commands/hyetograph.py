@@ -15,6 +15,7 @@ from ..printing import print_json, print_table
 if TYPE_CHECKING:
     from hydrogrid.design.depth_table import DepthTable
     from hydrogrid.design.hyetograph import Hyetograph
+    from hydrogrid.design.level_sources import Basis
     from hydrogrid.site.gauge_source import GaugeSource
 
 
@@ -72,9 +73,10 @@ def command(inputs: tuple[Path, ...], output: Path | None, file_format: str | No
     options.claim_output(output, [*inputs, given["record"]])
     gauge.claim_plot(given["plot"], [*inputs, given["record"]], output)
 
-    place, storm = _make_storm(inputs, given)
+    basis, storm = _make_storm(inputs, given)
     period = f"{given['return_period']:g} years, " if given["return_period"] else ""
     span = format_duration(int(storm.end_minutes[-1]))
+    place = f"{basis.place}: " if basis else ""
     title = f"{place}{period}{storm.total:.1f} mm in {span}, peak {storm.peak:.1f} mm/h ({storm.method})"
     if output:
         line = write_storm(storm, output, file_format, **gauge.chosen(given, "station", "start"))
@@ -88,22 +90,26 @@ def command(inputs: tuple[Path, ...], output: Path | None, file_format: str | No
         summary = {name: getattr(storm, name) for name in ("method", "total", "peak", "step", "peak_time")}
         steps = {"end_minute": storm.end_minutes, "depth_mm": storm.depths}
         windows = {"windows": [window._asdict() for window in storm.windows]} if storm.windows else {}
+        summary |= basis.as_dict() if basis else {}
         print_json({**summary, "return_period": given["return_period"], **storm.parameters, **steps, **windows})
         return
     if output is None:
         _print_steps(title, storm)
     if storm.windows:
         _print_windows(storm)
+    if basis:
+        click.echo(str(basis))
 
 
-def _make_storm(inputs: tuple[Path, ...], given: dict[str, Any]) -> tuple[str, "Hyetograph"]:
+def _make_storm(inputs: tuple[Path, ...], given: dict[str, Any]) -> tuple["Basis | None", "Hyetograph"]:
+    from hydrogrid.design import level_sources
     from hydrogrid.design.storm_from_levels import design_storm
 
-    is_fit, record = design.is_fit(inputs), given["record"]
+    is_fit, record = level_sources.is_fit(inputs), given["record"]
     if not is_fit:
         gauge.refuse(given, design.PLACE, "without a fit")
     if is_fit or not inputs:
-        gauge.refuse(given, f"{design.GAUGE_FIT} {'' if record else design.READING}", "without a gauge")
+        gauge.refuse(given, f"{design.GAUGE_FIT} {'' if record else design.reading(given)}", "without a gauge")
     elif record:
         raise InputError("--record is for a storm that comes from a fit or from options. Leave it out with a gauge.")
     paths = (record,) if record else () if is_fit else inputs
@@ -120,41 +126,40 @@ def _make_storm(inputs: tuple[Path, ...], given: dict[str, Any]) -> tuple[str, "
         gauge.refuse(given, "record", "to alternating blocks")
     elif source and (record or source.is_series):
         settings["record"] = source
-    place, levels = _levels(inputs, is_fit, source, given)
-    return place, design_storm(levels, **settings)
+    basis, levels = _levels(inputs, is_fit, source, given)
+    return basis, design_storm(levels, **settings)
 
 
 def _levels(
     inputs: tuple[Path, ...], is_fit: bool, source: "GaugeSource | None", given: dict[str, Any]
-) -> tuple[str, "DepthTable | dict[int, float] | None"]:
-    """The start of the title, and the design depths: none if --total and --peak say it all."""
+) -> tuple["Basis | None", "DepthTable | dict[int, float] | None"]:
+    """The design depths and what they rest on: none if --total and --peak say it all."""
     from hydrogrid.design.depth_table import DepthTable
+    from hydrogrid.design.gauge_formulas import duration_levels
+    from hydrogrid.design.level_sources import gauge_maxima, place_levels
     from hydrogrid.design.storm_from_levels import rating_periods
 
     period, is_given = given["return_period"], given["total"] is not None and given["peak"] is not None
     if given["intensities"] and not inputs:
         gauge.refuse(given, "return_period durations", "to --intensities")
-        return "", design.given_depths(given)
+        return None, design.given_depths(given)
     gauge.refuse(given, "intensities", "with a file")
     if is_given and not is_fit and (not source or source.is_series):
         gauge.refuse(given, f"return_period durations {design.GAUGE_FIT}", "where --total and --peak are given")
-        return "", None
+        return None, None
     if is_given:
         raise InputError("--total and --peak leave nothing to take from the file. Leave out one of the three.")
     if not inputs or period is None:
         raise InputError("give --total and --peak; or a fit or a gauge's file, with --return-period.")
     periods = rating_periods(period)
     if source is None or is_fit:
-        place, levels = design.place_levels(inputs[0], given, periods)
+        levels, basis = place_levels(inputs[0], periods, **gauge.chosen(given, *design.CELL))
     else:
-        from hydrogrid.design.gauge_formulas import duration_levels, gauge_method
-
-        own = [given[name] for name in ("step", "duration") if given[name]]
-        place, maxima = inputs[0].name, source.durations(given["columns"], given["durations"], also=own)
+        own, fitting = gauge.chosen(given, "step", "duration").values(), gauge.chosen(given, *design.FITTING)
+        maxima, basis = gauge_maxima(source, given["columns"], given["durations"], own, **fitting)
         with naming(inputs[0]):
-            method = gauge_method(given["distribution"], given["estimator"])
-            levels = duration_levels(maxima, method, periods, **gauge.chosen(given, "min_years"))
-    return f"{place}: ", DepthTable.of(levels)
+            levels = duration_levels(maxima, periods, **fitting)
+    return basis, DepthTable.of(levels)
 
 
 def _print_windows(storm: "Hyetograph") -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hydrogrid.errors import InputError, naming
+from hydrogrid.formats.endings import GRID
 from hydrogrid.notation import format_duration, parse_duration, split_list
 
 from .. import design_inputs as design
@@ -15,11 +16,15 @@ from ..printing import print_json, print_table
 
 if TYPE_CHECKING:
     from hydrogrid.design.formulas import IntensityFormula
+    from hydrogrid.design.level_sources import Basis
 
 _FORMULA = "formula", "method", "beta_duration"
 
 
-@click.command("idf")
+@click.command(
+    "idf",
+    epilog=options.example("hydrogrid idf maxima.csv --columns day=1d,hour=60min,tmin=10min --plot idf.png"),
+)
 @design.inputs
 @options.output("For a fit: map the formulas into this NetCDF file.", required=False)
 @click.option("--formula", metavar="NAME", help="kuno, talbot, sherman, bernard, or all.  [default: auto, the best]")
@@ -37,9 +42,11 @@ def command(inputs: tuple[Path, ...], output: Path | None, **given: Any) -> None
     """
     if bool(inputs) == bool(given["intensities"]):
         raise InputError("give either a file or --intensities, such as 10min=89.9,60min=40.")
-    is_fit = design.is_fit(inputs)
+    from hydrogrid.design import level_sources
+
+    is_fit = level_sources.is_fit(inputs)
     if is_fit:
-        gauge.refuse(given, f"{design.READING} {design.GAUGE_FIT} beta", "to a fit")
+        gauge.refuse(given, f"{design.reading(given)} {design.GAUGE_FIT} beta", "to a fit")
     if is_fit and not (given["mesh"] or given["at"]):
         if output is None:
             raise InputError(f"{inputs[0]}: give -o idf.nc to map the formulas, or a place with --mesh or --at.")
@@ -49,7 +56,8 @@ def command(inputs: tuple[Path, ...], output: Path | None, **given: Any) -> None
     gauge.refuse(given | {"output": output}, "output chunks scheduler", "to one place, only to the maps of a fit")
     gauge.claim_plot(given["plot"], inputs)
 
-    title, formulas = _formulas(inputs, is_fit, given)
+    formulas, basis = _formulas(inputs, is_fit, given)
+    title = basis.place if basis else "Given intensities"
     wanted = sorted({parse_duration(item) for item in split_list(given["evaluate"] or "")})
     from hydrogrid.design.formulas import evaluate_formulas
 
@@ -60,35 +68,38 @@ def command(inputs: tuple[Path, ...], output: Path | None, **given: Any) -> None
         plot_idf(given["plot"], title, formulas)
     if not given["as_json"]:
         _print_tables(title, formulas, evaluated)
+        if basis:
+            click.echo(str(basis))
         return
     rows = [
-        asdict(formula) | {"evaluated": values or None} for formula, values in zip(formulas, evaluated, strict=True)
+        asdict(formula) | {"evaluated": values or None} | (basis.as_dict() if basis else {})
+        for formula, values in zip(formulas, evaluated, strict=True)
     ]
     print_json(
         [{name: value for name, value in row.items() if value is not None or name == "return_period"} for row in rows]
     )
 
 
-def _formulas(inputs: tuple[Path, ...], is_fit: bool, given: dict[str, Any]) -> tuple[str, list["IntensityFormula"]]:
+def _formulas(
+    inputs: tuple[Path, ...], is_fit: bool, given: dict[str, Any]
+) -> tuple[list["IntensityFormula"], "Basis | None"]:
     from hydrogrid.design.formulas import as_intensities, fit_idf
+    from hydrogrid.design.gauge_formulas import fit_idf_to_maxima
+    from hydrogrid.design.level_sources import gauge_maxima, place_levels
 
     if is_fit:
-        title, levels = design.place_levels(inputs[0], given, given["return_periods"])
-        return title, fit_idf(as_intensities(levels), **gauge.chosen(given, *_FORMULA))
+        levels, basis = place_levels(inputs[0], given["return_periods"], **gauge.chosen(given, *design.CELL))
+        return fit_idf(as_intensities(levels), **gauge.chosen(given, *_FORMULA)), basis
     if not inputs:
-        unused = f"{design.READING} {design.GAUGE_FIT} {design.PLACE} beta durations return_periods"
+        unused = f"{design.reading(given)} {design.GAUGE_FIT} {design.PLACE} beta durations return_periods"
         gauge.refuse(given, unused, "to --intensities")
-        return "Given intensities", fit_idf(design.given_intensities(given), **gauge.chosen(given, *_FORMULA))
+        return fit_idf(design.given_intensities(given), **gauge.chosen(given, *_FORMULA)), None
     gauge.refuse(given, design.PLACE, "to a gauge")
-
-    from hydrogrid.design.gauge_formulas import fit_idf_to_maxima
-
-    source = gauge.take_source(inputs, given)
-    maxima = source.durations(given["columns"], given["durations"])
+    source, fitting = gauge.take_source(inputs, given), gauge.chosen(given, *design.FITTING)
+    maxima, basis = gauge_maxima(source, given["columns"], given["durations"], **fitting)
     source.check_step(given["evaluate"] or "")
-    names = *_FORMULA, "beta", "distribution", "estimator", "return_periods", "min_years"
     with naming(inputs[0]):
-        return inputs[0].name, fit_idf_to_maxima(maxima, **gauge.chosen(given, *names))
+        return fit_idf_to_maxima(maxima, **fitting, **gauge.chosen(given, *_FORMULA, "beta", "return_periods")), basis
 
 
 def _print_tables(title: str, formulas: list["IntensityFormula"], evaluated: list[dict[int, float]]) -> None:
@@ -144,25 +155,17 @@ def _print_tables(title: str, formulas: list["IntensityFormula"], evaluated: lis
 
 
 def _map(path: Path, output: Path, given: dict[str, Any]) -> None:
-    options.claim_output(output, [path])
+    options.claim_output(output, [path], GRID)
 
-    from hydrogrid.design.formula_maps import IdfTally, plan_idf
+    from hydrogrid.design.formula_maps import plan_idf, write_formula_maps
     from hydrogrid.formats.netcdf.own_files import read_levels
-    from hydrogrid.formats.netcdf.tile_writer import writing_netcdf
 
-    levels, tally = read_levels(path), IdfTally()
+    levels = read_levels(path).at_area(given["area"])
     with naming(path):
         plan = plan_idf(levels, **gauge.chosen(given, *_FORMULA, "durations", "return_periods", "chunks"))
     with (
         options.open_engine(given["workers"], given["scheduler"]) as engine,
-        writing_netcdf(output) as writer,
         progress("Fitting formulas", len(plan.tiles)) as advance,
     ):
-
-        def watch(result: dict[str, Any]) -> None:
-            tally.add(result)
-            advance()
-
-        writer.put_tiles(plan, engine, watch)
-        writer.set_attributes(provenance() | tally.warn())
-    log.info("%s. Wrote %s.", tally.summary(), output)
+        summary = write_formula_maps(plan, output, engine, advance, provenance())
+    log.info("%s", " ".join([f"{summary}.", *levels.corrections.values(), f"Wrote {output}."]))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hydrogrid.design.joint_storm import Rating, StormModel
 
 
-@click.command("storm")
+@click.command("storm", epilog=options.example("hydrogrid storm hourly.csv --return-period 100 --plot storm.png"))
 @click.argument("inputs", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
 @click.option("--return-period", type=float, default=100, show_default=True, help="Of the design total, in years.")
 @click.option("--conditional", type=float, default=0.7, show_default=True, help="F(peak | total) of the design peak.")
@@ -42,7 +42,8 @@ def command(
 
     to_rate = as_pair(given["rate"], "--rate") if given["rate"] else None
     reading = (given[name] for name in ("total_column", "peak_column", "storm_gap", "peak_duration"))
-    storms, n_years = gauge.take_source(inputs, given).storms(*reading)
+    source = gauge.take_source(inputs, given)
+    storms, n_years = source.storms(*reading)
     with naming(inputs[0]):
         model = fit_storms(*storms, n_years=n_years, **gauge.chosen(given, "thresholds", "powers"))
         design, peaks = model.design(return_period, conditional), model.peak_range(return_period)
@@ -63,6 +64,7 @@ def command(
         {
             "return_period": return_period,
             **design._asdict(),
+            **model.rate_by_own_margins(*design[:2])._asdict(),
             "peak_range": peaks,
             "correlation": model.freund.correlation,
             "parameters": asdict(model.freund),
@@ -70,7 +72,8 @@ def command(
             "storms_per_year": model.rate,
             "margin_fit": model.margin_misfit()._asdict(),
             "annual_maximum_fit": model.annual_misfit()._asdict(),
-            "rated": rated and rated._asdict(),
+            "rated": rated and rated._asdict() | model.rate_by_own_margins(*rated[:2])._asdict(),
+            "input_reading": None if given["total_column"] and source.is_series else source.reading,
         }
     )
 
@@ -89,6 +92,11 @@ def _print_tables(
         ["Storm", "Total (mm)", "Peak (mm/h)", "T of total", "T of peak", "Joint T", "F(peak | total)"],
         ([name, *map(number, storm[:5]), number(storm.conditional_probability, 3)] for name, storm in storms.items()),
         f"The {design.total_return_period:.6g}-year storm",
+    )
+    print_table(
+        ["Storm", "T of total", "T of peak", "Joint T", "T of peak | total"],
+        ([name, *map(number, model.rate_by_own_margins(*storm[:2]))] for name, storm in storms.items()),
+        "By their own margins: the total and the peak each fitted alone, with a generalized Pareto",
     )
     margins, annual = model.margin_misfit(), model.annual_misfit()
     print_table(

@@ -1,8 +1,9 @@
 """Intensity formulas for every cell of a fit, and one cell's levels by duration."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,21 @@ from dask.delayed import delayed
 
 from hydrogrid.design.formulas import HOUR, coefficient_pair, other_duration
 from hydrogrid.errors import InputError
+from hydrogrid.formats.grid_outputs import writing_grid
 from hydrogrid.grid.fitted_levels import CURVE_FIELDS, Curves, Levels, reason_of
 from hydrogrid.grid.metadata import Field, build_template
 from hydrogrid.grid.places.lookup import Cell
 from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, cut_tiles
 from hydrogrid.grid.units import DEPTH, RATE
 from hydrogrid.notation import format_duration, parse_return_periods, split_list
-from hydrogrid.runtime.engine import LocalEngine
+from hydrogrid.runtime.engine import Engine, LocalEngine
 from hydrogrid.stats.estimators.methods import one_of
 from hydrogrid.stats.intensity import FORMULAS, NO_FORMULA, SHERMAN, depth_falls, fit_formulas, intensity_of
 from hydrogrid.stats.status import OK
 
 log = logging.getLogger(__name__)
 
+_OF_THE_FIT = "distribution", "years", "input_reading"
 _BY_PERIOD = ("return_period",)
 _FORMS = {"comment": "kuno: I = a/(sqrt(t) + b); talbot: I = a/(t + b); sherman: I = a/t^n; I in mm h-1, t in minutes"}
 IDF_FIELDS = {
@@ -50,6 +53,7 @@ def map_idf(
     return_periods: Sequence[float] | str | None = None,
     chunks: int | None = None,
     workers: int | None = None,
+    area: float | None = None,
 ) -> xr.Dataset:
     """Intensity formulas for every cell and return period: the dataset that ``hydrogrid idf levels.nc -o`` writes.
 
@@ -63,12 +67,34 @@ def map_idf(
         Those to use. By default, the fit's.
     chunks, workers
         A tile's side [cells], and the number of threads. Neither changes a result.
+    area
+        For a fit with areas [km2].
     """
     tally = IdfTally()
-    plan = plan_idf(Levels.of(levels), formula, method, beta_duration, durations, return_periods, chunks)
+    plan = plan_idf(Levels.of(levels).at_area(area), formula, method, beta_duration, durations, return_periods, chunks)
     dataset = plan.computed(LocalEngine(workers), tally.add)
     dataset.attrs.update(tally.warn())
     return dataset
+
+
+def write_formula_maps(
+    plan: TiledDataset,
+    target: Path,
+    engine: Engine,
+    advance: Callable[[], None] = lambda: None,
+    attributes: Mapping[str, Any] | None = None,
+) -> str:
+    """Write the maps tile by tile, with these attributes too. Gives a line that sums them up."""
+    tally = IdfTally()
+
+    def watch(result: TileResult) -> None:
+        tally.add(result)
+        advance()
+
+    with writing_grid(target) as writer:
+        writer.put_tiles(plan, engine, watch)
+        writer.set_attributes({**(attributes or {}), **tally.warn()})
+    return tally.summary()
 
 
 def plan_idf(
@@ -90,6 +116,9 @@ def plan_idf(
         "formula": formula,
         "durations": ",".join(map(format_duration, minutes)),
         "beta_duration": format_duration(job.other),
+        **{name: levels.attributes[name] for name in _OF_THE_FIT if name in levels.attributes},
+        **({"corrections": " ".join(levels.corrections)} if levels.corrections else {}),
+        **{f"correction_{name}": sentence for name, sentence in levels.corrections.items()},
     }
     coordinates = {"return_period": periods}
     template = build_template("Rainfall intensity formulas", levels.grid, IDF_FIELDS, coordinates, RATE, attributes)

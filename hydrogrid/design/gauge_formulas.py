@@ -10,6 +10,7 @@ from hydrogrid.design.formulas import IntensityFormula, IntensityTable, as_inten
 from hydrogrid.errors import InputError
 from hydrogrid.formats.gauges.annual_records import as_record, by_duration
 from hydrogrid.notation import DEFAULT_MIN_YEARS, DEFAULT_RETURN_PERIODS, format_duration
+from hydrogrid.site.dry_records import DryRule
 from hydrogrid.site.frequency import fit_site
 from hydrogrid.stats.estimators.methods import ESTIMATORS_OF, Method, choose_method, one_of
 
@@ -27,6 +28,8 @@ def fit_idf_to_maxima(
     method: str | None = None,
     beta_duration: str | int | None = None,
     beta: str = "same-period",
+    keep_dry_years: bool = False,
+    min_depth: float | None = None,
 ) -> list[IntensityFormula]:
     """Fit each duration's annual maxima, and then intensity formulas to the levels, as ``hydrogrid idf FILE`` does.
 
@@ -34,7 +37,7 @@ def fit_idf_to_maxima(
     ----------
     maxima
         Annual maximum depths [mm], by duration.
-    distribution, estimator, return_periods, min_years
+    distribution, estimator, return_periods, min_years, keep_dry_years, min_depth
         As for `fit_site`. By default Gumbel's distribution.
     formula, method, beta_duration
         As for `fit_idf`.
@@ -42,7 +45,10 @@ def fit_idf_to_maxima(
         For the coefficient method: the ratio at the 'same-period', or of the 'geometric' or 'arithmetic' means.
     """
     records = {minutes: as_record(values) for minutes, values in by_duration(maxima).items()}
-    levels = duration_levels(records, gauge_method(distribution, estimator), return_periods, min_years)
+    levels = duration_levels(records, return_periods, distribution, estimator, min_years, keep_dry_years, min_depth)
+    if dry := [period for period, depth in next(iter(levels.values()), {}).items() if depth == 0 and keep_dry_years]:
+        raise InputError(f"so many years are dry that the {dry[-1]:g}-year level is 0. Give longer --return-periods.")
+    records = {t: values[DryRule(keep_dry_years, min_depth).split(values)[0]] for t, values in records.items()}
     table = IntensityTable.of(as_intensities(levels))
     ratio = None
     if (beta := one_of("--beta", beta, BETAS)) != "same-period":
@@ -67,12 +73,16 @@ def gauge_method(distribution: str | None, estimator: str | None) -> Method:
 
 def duration_levels(
     maxima: Mapping[int, np.ndarray],
-    method: Method,
     return_periods: Sequence[float] | str,
+    distribution: str | None = None,
+    estimator: str | None = None,
     min_years: int = DEFAULT_MIN_YEARS,
+    keep_dry_years: bool = False,
+    min_depth: float | None = None,
 ) -> dict[int, dict[float, float]]:
     """Each duration's return levels [mm]."""
-    levels = {}
+    levels, method = {}, gauge_method(distribution, estimator)
+    DryRule(keep_dry_years, min_depth).warn(list(maxima.values())[-1:])
     for minutes, values in maxima.items():
         (fit,) = fit_site(
             values,
@@ -80,6 +90,8 @@ def duration_levels(
             estimator=method.estimator,
             return_periods=return_periods,
             min_years=min_years,
+            keep_dry_years=keep_dry_years,
+            min_depth=min_depth,
         )
         if fit.reason:
             raise InputError(

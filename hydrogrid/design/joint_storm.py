@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from hydrogrid.design.freund import Freund
+from hydrogrid.design.own_margins import OwnMargin, OwnRating, own_rating
 from hydrogrid.errors import InputError
 from hydrogrid.formats.gauges.annual_records import as_depths
 from hydrogrid.notation import parse_numbers
@@ -61,6 +62,7 @@ class StormModel:
     freund: Freund
     storms: np.ndarray  # (2, storm): the totals and peaks above the thresholds
     annual_maxima: np.ndarray  # (2, year): of all storms
+    own_margins: tuple[OwnMargin, ...] = ()  # of all totals, and of all peaks
 
     @property
     def n_storms(self) -> int:
@@ -108,6 +110,12 @@ class StormModel:
         chances = self.annual_exceedance(0, total), self.annual_exceedance(1, peak), self.joint_exceedance(total, peak)
         total_period, peak_period, joint_period = (1 / float(chance) if chance else math.inf for chance in chances)
         return Rating(total, peak, total_period, peak_period, joint_period, float(self.conditional(total, peak)))
+
+    def rate_by_own_margins(self, total: float, peak: float) -> OwnRating:
+        """How rare it is with the total and the peak each fitted alone: the better guide at a weak correlation."""
+        periods = self.own_margins[0].return_period(total), self.own_margins[1].return_period(peak)
+        both = self.rate * float(self.freund.survival(self.scaled(1, peak), self.scaled(0, total)))
+        return own_rating(*periods, both=both, above_peak=self.rate * (1 - float(self.conditional(total, peak))))
 
     def design(self, return_period: float = 100, conditional: float = 0.7) -> Rating:
         """The total with this return period [years], and the peak with F(peak | total) = `conditional`."""
@@ -181,7 +189,7 @@ def fit_storms(
     Returns
     -------
     StormModel
-        Its ``design``, ``peak_range`` and ``rate_storm`` give the results.
+        Its ``design``, ``peak_range``, ``rate_storm`` and ``rate_by_own_margins`` give the results.
     """
     columns = as_depths(totals, "totals"), as_depths(peaks, "peaks"), as_depths(years, "years")
     if len({len(column) for column in columns}) > 1:
@@ -219,7 +227,7 @@ def fit_storms(
             raise InputError(f"--powers must be from 0.1 to 10, not {exponents.total:g},{exponents.peak:g}.")
         model = _model(limits, exponents, storms, maxima)
     _warn(model)
-    return model
+    return replace(model, own_margins=tuple(OwnMargin.fit(side, model.n_years, FEWEST_STORMS) for side in table[:2]))
 
 
 def as_pair(value: object, option: str) -> Pair:
@@ -275,7 +283,7 @@ def _warn(model: StormModel) -> None:
     if model.freund.correlation < WEAK_CORRELATION:
         log.warning(
             "The correlation is %.2f, below %g, so the total is a poor guide to the peak. "
-            "Check the peak against its own return level.",
+            "Go by the return periods of their own margins.",
             model.freund.correlation,
             WEAK_CORRELATION,
         )

@@ -84,7 +84,7 @@ def design_storm(
     if method == BLOCKS:
         storm = alternating_block_hyetograph(depths, **times)
     else:
-        ends = {"total": float(curve[-1]), "peak": float(curve[0] / frame.hours)}
+        ends: dict[str, Any] = {"total": float(curve[-1]), "peak": float(curve[0] / frame.hours)}
         hashino = partial(hashino_hyetograph, **ends | observed | pattern, **times)
         if pattern.keys() & {"k", "concentration"}:
             storm = hashino()
@@ -121,7 +121,7 @@ def _default_times(depths: Mapping[int, float], duration: str | int | None, step
     return minutes, parse_duration(step) if step else first if depths and not first <= 60 < minutes else 60
 
 
-def _from_record(record: GaugeSource | None, step: int, pattern: Mapping[str, Any]) -> dict[str, float]:
+def _from_record(record: GaugeSource | None, step: int, pattern: Mapping[str, Any]) -> dict[str, Any]:
     if record is None or {"k", "sigma"} <= pattern.keys():
         return {}
     k, sigma = persistence(record, step)

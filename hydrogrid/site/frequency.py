@@ -1,8 +1,8 @@
 """Frequency analysis of one gauge's annual maxima, with the comparisons of Etoh and others (1986)."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from hydrogrid.errors import InputError
 from hydrogrid.formats.gauges.annual_records import as_record, check_min_years
 from hydrogrid.notation import DEFAULT_MIN_YEARS, DEFAULT_RETURN_PERIODS, parse_return_periods, split_list
-from hydrogrid.site.goodness import ACCEPTABLE_SLSC, levels_of, log_likelihood, periods_of, slsc
+from hydrogrid.site.dry_records import DryRule, wet_levels
+from hydrogrid.site.goodness import ACCEPTABLE_SLSC, log_likelihood, periods_of, slsc
+from hydrogrid.stats.dry_years import growth_with_dry_years
 from hydrogrid.stats.estimators.fit_records import fit_records
 from hydrogrid.stats.estimators.methods import (
     ESTIMATORS,
@@ -23,7 +25,6 @@ from hydrogrid.stats.estimators.methods import (
     distributions_for,
     one_of,
 )
-from hydrogrid.stats.growth import growth_factors
 from hydrogrid.stats.status import NO_FIT, NOT_CONVERGED, OK, REASONS, TOO_FEW_YEARS
 
 JACKKNIFE_BLOCK = 500  # samples held at a time
@@ -49,6 +50,8 @@ class SiteFit:
     record_return_period_without_record: float = math.nan
     n_year_level: float = math.nan  # for N years of data
     record_below_n_year_level: bool | None = None
+    dry_share: float = 0.0  # with it, the parameters, the likelihood and SLSC are those of the wet years
+    recommended: bool = False
 
 
 class Comparison(NamedTuple):
@@ -70,6 +73,8 @@ def fit_site(
     return_periods: Sequence[float] | str = DEFAULT_RETURN_PERIODS,
     plotting_position: str | None = None,
     min_years: int = DEFAULT_MIN_YEARS,
+    keep_dry_years: bool = False,
+    min_depth: float | None = None,
 ) -> list[SiteFit]:
     """Fit distributions to one site's annual maxima, as ``hydrogrid site`` does.
 
@@ -87,16 +92,38 @@ def fit_site(
         'cunnane', 'weibull' or 'hazen'. By default SLSC takes Cunnane's, and least squares Weibull's.
     min_years
         A shorter record gets the status 'too_few_years'.
+    keep_dry_years, min_depth
+        A year up to `min_depth` [mm] is missing. With `keep_dry_years` it is dry (by default up to 0.4 mm): for a
+        share p of those, the level for T is the wet years' quantile at 1 - 1/(T(1 - p)), or 0.
 
     Returns
     -------
     list of SiteFit
         One for each distribution. A fit that fails has a ``status`` and a ``reason``, and raises nothing.
+        One is ``recommended``: of those with an SLSC up to 0.04, that with the least jackknife error near 100 years.
     """
     record, periods = as_record(maxima), parse_return_periods(return_periods)
     check_min_years(min_years)
     position = plotting_position and one_of("--plotting-position", plotting_position, PLOTTING_POSITIONS)
-    return [_fit(record, method, periods, position, min_years) for method in site_methods(distributions, estimator)]
+    wet, dry = DryRule(keep_dry_years, min_depth).split(record)
+    methods = site_methods(distributions, estimator)
+    fits = [_fit(record[wet], dry, method, periods, position, min_years) for method in methods]
+    best = _best(fits, design_period(periods))
+    return [replace(fit, recommended=fit is best) for fit in fits]
+
+
+def design_period(periods: Iterable[float]) -> float:
+    """The one at which fits are compared."""
+    return min(periods, key=lambda period: abs(math.log(period / 100)))
+
+
+def _best(fits: Sequence[SiteFit], period: float) -> SiteFit | None:
+    """Japanese practice, after setting aside the curves that rule out one of the observed years."""
+    fitted = [fit for fit in fits if fit.status == "ok"]
+    possible = [fit for fit in fitted if math.isfinite(fit.log_likelihood)] or fitted
+    if close := [fit for fit in possible if fit.slsc <= ACCEPTABLE_SLSC]:
+        return min(close, key=lambda fit: np.nan_to_num(fit.jackknife_errors[period], nan=math.inf))
+    return min(possible, key=lambda fit: fit.slsc, default=None)
 
 
 def site_methods(distributions: Sequence[str] | str | None, estimator: str | None) -> list[Method]:
@@ -126,10 +153,11 @@ def failure_reason(status: int, method: Method, record: np.ndarray, min_years: i
 
 
 def _fit(
-    record: np.ndarray, method: Method, periods: tuple[float, ...], position: str | None, min_years: int
+    record: np.ndarray, dry: int, method: Method, periods: tuple[float, ...], position: str | None, min_years: int
 ) -> SiteFit:
-    name, n = method.distribution, len(record)
-    largest = float(record[-1]) if n else math.nan
+    """`record` has the wet years, and `dry` counts the others."""
+    name, n = method.distribution, len(record) + dry
+    largest = float(record[-1]) if len(record) else math.nan
     if method.estimator not in ESTIMATORS_OF[name]:
         reason = f"does not apply: {name} is fitted by {', '.join(ESTIMATORS_OF[name])}"
         return SiteFit(*method, n, list(REASONS)[NO_FIT], reason, record=largest)
@@ -139,9 +167,11 @@ def _fit(
         return SiteFit(*method, n, list(REASONS)[status], reason, record=largest)
 
     curve = curves[:, 0]
-    levels, (n_year_level,) = levels_of(name, curve, periods), levels_of(name, curve, (n,))
+    levels, (n_year_level,) = (wet_levels(name, curve, each, dry / n) for each in (periods, (n,)))
     codes, refits = _leave_one_out(record, method, position or "weibull")
-    partial = growth_factors(codes, refits, periods)
+    partial = growth_with_dry_years(codes, refits, periods, np.full(len(codes), dry / (n - 1)) if dry else None)
+    if dry:
+        partial = np.column_stack([partial, *[wet_levels(name, curve, periods, (dry - 1) / (n - 1))] * dry])
     return SiteFit(
         *method,
         n,
@@ -153,12 +183,13 @@ def _fit(
         jackknife_estimates=keyed(periods, n * levels - (n - 1) * partial.mean(axis=1)),
         jackknife_errors=keyed(periods, math.sqrt(n - 1) * partial.std(axis=1)),
         record=largest,
-        record_return_period=float(periods_of(name, curve, record[-1:])[0]),
+        record_return_period=float(periods_of(name, curve, record[-1:])[0]) / (1 - dry / n),
         record_return_period_without_record=(
-            float(periods_of(name, refits[:, -1], record[-1:])[0]) if codes[-1] else math.nan
+            float(periods_of(name, refits[:, -1], record[-1:])[0]) / (1 - dry / (n - 1)) if codes[-1] else math.nan
         ),
         n_year_level=float(n_year_level),
         record_below_n_year_level=bool(largest < n_year_level),
+        dry_share=dry / n,
     )
 
 

@@ -11,6 +11,7 @@ from hydrogrid.errors import InputError
 from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.formats.gauges.annual_records import as_record
 from hydrogrid.notation import DEFAULT_RETURN_PERIODS
+from hydrogrid.site.dry_records import DryRule, wet_levels
 from hydrogrid.site.frequency import keyed
 from hydrogrid.stats.discordancy import critical_discordancy
 from hydrogrid.stats.distributions.names import CANDIDATES, NAMES, NONE
@@ -36,6 +37,7 @@ class RegionalSite:
     discordant: bool
     kept: bool
     return_levels: dict[float, float]
+    dry_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ def fit_region(
     min_years: int = 10,
     min_depth: float = 0.4,
     keep_discordant: bool = False,
+    keep_dry_years: bool = False,
 ) -> RegionalFit:
     """Hosking and Wallis's D, H, Z and growth curve for some gauges, as ``hydrogrid site --regional`` gives them.
 
@@ -77,8 +80,10 @@ def fit_region(
         Each site's annual maxima [mm] by its name, such as a DataFrame with a column for each. NaN is missing.
     distribution, return_periods, simulations, seed, min_years, min_depth, keep_discordant
         As for `fit`.
+    keep_dry_years
+        As for `fit_site`. Each site keeps its own share, as it keeps its mean.
     """
-    given = {name: value for name, value in locals().items() if name != "sites"}
+    given = {name: value for name, value in locals().items() if name not in ("sites", "keep_dry_years")}
     settings = FitSettings(**given)
     series = {str(name): as_record(values) for name, values in sites.items()}
     values = np.full((max(map(len, series.values()), default=0), len(series)), np.nan)
@@ -107,8 +112,11 @@ def fit_region(
     for i, name in enumerate(series):
         l1, t, t3, t4, _ = records.moments[i].tolist()
         own = name, list(REASONS)[records.status[i]], int(records.n_years[i]), l1, t, t3, t4
-        levels = keyed(settings.return_periods, l1 * growth)
-        described.append(RegionalSite(*own, float(scores[i]), bool(scores[i] > critical), bool(kept[i]), levels))
+        share = DryRule(keep_dry_years, min_depth).split(series[name])[1] / max(len(series[name]), 1)
+        levels = keyed(
+            settings.return_periods, l1 * wet_levels(NAMES[codes[0]], curves[:, 0], settings.return_periods, share)
+        )
+        described.append(RegionalSite(*own, float(scores[i]), bool(scores[i] > critical), bool(kept[i]), levels, share))
     t, t3, t4, _ = averages.ratios[0].tolist()
     h1, h2, h3 = tests.heterogeneity[0].tolist()
     return RegionalFit(

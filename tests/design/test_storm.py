@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hydrogrid
 from hydrogrid.design.freund import Freund
 from hydrogrid.design.joint_storm import fit_storms
 from hydrogrid.site.gauge_source import GaugeSource
@@ -127,3 +128,16 @@ def test_a_days_peak_in_mm_per_hour_is_not_spread_over_the_day(cli, tmp_path):
 )
 def test_refusals(cli, hourly, options, words):
     assert words in cli("storm", hourly, *options.split(), code=2).stderr
+
+
+def test_own_margins_give_the_true_return_periods_of_independent_totals_and_peaks():
+    rng, years = np.random.default_rng(0), np.repeat(np.arange(3000), 20)
+    model = hydrogrid.fit_storms(rng.exponential(20, len(years)), rng.exponential(6, len(years)), years, powers=(1, 1))
+    total, peak = 20 * np.log(20 * 50), 6 * np.log(20 * 5)
+    own = model.rate_by_own_margins(total, peak)
+    assert own[:2] == pytest.approx([-1 / np.expm1(-1 / 50), -1 / np.expm1(-1 / 5)], rel=0.15)
+    e = np.expm1(model.rate * model.freund.survival(model.scaled(1, peak), model.scaled(0, total)))
+    assert own.joint_return_period_own_margins == pytest.approx(own[0] * own[1] / (e * (own[0] - 1) * (own[1] - 1) + 1))
+    assert own.conditional_return_period == pytest.approx(
+        -1 / np.expm1(-model.rate * np.exp(-(peak - model.thresholds.peak) / 6)), rel=0.3
+    )

@@ -18,6 +18,7 @@ from hydrogrid.stats.estimators.methods import (
     MLE,
     MOMENTS,
     PLOTTING_POSITIONS,
+    TAKASE,
     Method,
 )
 from hydrogrid.stats.estimators.moments import (
@@ -106,11 +107,11 @@ def _estimate(code: int, estimator: int, position: float, record: Floats, scratc
         return curve, NOT_CONVERGED
     if estimator == IWAI:
         return lognormal_by_iwai(record, scratch), NO_FIT
-    if estimator == MOMENTS:
+    if estimator in (MOMENTS, TAKASE):
         if code == PE3:
             mean, deviation, skewness = sample_moments(record)
             return (mean, deviation, skewness, math.nan, math.nan), NO_FIT
-        return gumbel_by_moments(record) if code == GUM else lognormal_by_moments(record), NO_FIT
+        return gumbel_by_moments(record) if code == GUM else lognormal_by_moments(record, estimator == TAKASE), NO_FIT
     return line_on_paper(record, False, position, scratch), NO_FIT
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from hydrogrid.errors import InputError, suggestion
 
-ESTIMATORS = ("lmoments", "mle", "moments", "least-squares", "iwai", "hazen")
-LMOMENTS, MLE, MOMENTS, LEAST_SQUARES, IWAI, HAZEN = range(len(ESTIMATORS))
+ESTIMATORS = ("lmoments", "mle", "moments", "least-squares", "iwai", "hazen", "takase")
+LMOMENTS, MLE, MOMENTS, LEAST_SQUARES, IWAI, HAZEN, TAKASE = range(len(ESTIMATORS))
 
 # The usual one comes first.
 ESTIMATORS_OF = {
@@ -19,7 +19,7 @@ ESTIMATORS_OF = {
     "wak": ("lmoments",),
     "sqrtet": ("mle", "lmoments"),
     "ln2": ("mle", "lmoments", "moments", "least-squares", "hazen", "iwai"),
-    "ln3": ("iwai", "lmoments", "mle", "moments"),
+    "ln3": ("iwai", "lmoments", "mle", "moments", "takase"),
 }
 
 PARAMETERS_OF = {
@@ -35,7 +35,7 @@ PARAMETERS_OF = {
 # The i-th smallest of n values is plotted at (i - a)/(n + 1 - 2a).
 PLOTTING_POSITIONS = {"cunnane": 0.4, "weibull": 0.0, "hazen": 0.5}
 
-_AUTOMATIC = {"moments": "gum", "least-squares": "gum", "iwai": "ln3", "hazen": "ln2"}
+_AUTOMATIC = {"moments": "gum", "least-squares": "gum", "iwai": "ln3", "hazen": "ln2", "takase": "ln3"}
 
 
 class Method(NamedTuple):
@@ -60,7 +60,7 @@ def choose_method(distribution: str = "auto", estimator: str | None = None, rank
     distribution = one_of("--distribution", distribution, ("auto", *ESTIMATORS_OF))
     estimator = None if estimator is None else one_of("--estimator", estimator, ESTIMATORS)
     if distribution == "auto":
-        distribution = "ln2" if ranks > 1 else _AUTOMATIC.get(estimator or "", "gev")
+        distribution = "ln2" if ranks > 1 and estimator != "takase" else _AUTOMATIC.get(estimator or "", "gev")
     if estimator is None:
         estimator = "hazen" if ranks > 1 and distribution == "ln2" else ESTIMATORS_OF[distribution][0]
     if estimator not in ESTIMATORS_OF[distribution]:

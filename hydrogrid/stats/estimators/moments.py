@@ -55,9 +55,13 @@ def gumbel_by_moments(record: Floats) -> Curve:
 
 
 @kernel
-def lognormal_by_moments(record: Floats) -> Curve:
-    """With c^2 = exp(sigma^2) - 1, the skewness is c^3 + 3c."""
+def lognormal_by_moments(record: Floats, unbiased: bool) -> Curve:
+    """With c^2 = exp(sigma^2) - 1, the skewness is c^3 + 3c. Bobée and Robitaille (1975) take out a sample's bias."""
     mean, deviation, skewness = sample_moments(record)
+    if unbiased and skewness > 0:
+        n = float(len(record))
+        plain = skewness * (n - 2) / math.sqrt(n * (n - 1))
+        skewness = plain * (1.01 + 7.01 / n + 14.66 / n**2 + (1.69 / n + 74.66 / n**2) * plain**3)
     c = 2 * math.sinh(math.asinh(skewness / 2) / 3)
     if not c > LEAST_SIGMA:
         return NO_CURVE
