@@ -99,7 +99,7 @@ def borrowed_margins(
 
 def _area_errors(settings: FitSettings, survey: Survey, set_up: SetUp) -> Callable[[Patch], CellValues]:
     cells = survey.thinned(REFITTED_CELLS)
-    root_years = np.sqrt(np.isfinite(survey.values[cells]).sum(axis=1))
+    root_years = np.sqrt(survey.years[cells])
     errors = np.sqrt(jackknife_variance(survey.folds, set_up(survey, cells), settings.return_periods))
     return partial(_margin, AreaMeans.of(survey, cells, (errors * root_years) ** POWER), len(survey.folds))
 

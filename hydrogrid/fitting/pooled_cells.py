@@ -19,7 +19,7 @@ from hydrogrid.grid.tiles import ByTile
 from hydrogrid.stats.distributions.names import GEV, NAMES
 from hydrogrid.stats.pooling.artefacts import find_artefacts
 from hydrogrid.stats.pooling.large_grids import CoarseGrid, PanelPooler, SamplePooler, WideSums, sum_panel
-from hydrogrid.stats.pooling.pooled_moments import Pooler, Windows
+from hydrogrid.stats.pooling.pooled_moments import Pooler, Windows, orders_of
 from hydrogrid.stats.pooling.survey import MOST_FOLDS, Survey, cell_keys
 from hydrogrid.stats.pooling.window_search import (
     PERIODS,
@@ -94,7 +94,15 @@ def _poolers(maxima: Maxima, settings: FitSettings, spacing: Spacing) -> list[De
         return [unless_empty(Pooler.of, survey) for survey in surveys]
     coarse = _coarse_grid(maxima, spacing)
     sets = [unless_empty(partial(_year_sets, settings), sample) for sample in surveys]
-    sums = map_panels(partial(sum_panel, coarse), maxima, settings, spacing, surveys, sets, halo=coarse.halo)
+    sums = map_panels(
+        partial(sum_panel, coarse, orders_of(pooled_code(settings))),
+        maxima,
+        settings,
+        spacing,
+        surveys,
+        sets,
+        halo=coarse.halo,
+    )
     return [join_panels(partial(SamplePooler.joined, coarse), *each) for each in zip(sums, surveys, sets, strict=True)]
 
 
@@ -125,6 +133,8 @@ def _settle(settings: FitSettings, refit: PooledRefit) -> _Choice:
 def _figures(settings: FitSettings, refit: PooledRefit) -> list[float]:
     """The windows, then the scores of the pooled fit and of the default local one, on the same cell-years."""
     survey = refit.pooler.survey
+    if survey.census and len(refit.cells) > SCORED_CELLS / 2:  # the 3x3 fits are slow
+        refit = replace(refit, cells=refit.cells[::3])
     local = NeighbourhoodRefit(FitSettings(seed=settings.seed, min_depth=settings.min_depth), survey, refit.cells)
     totals = np.zeros((2, 2))
     for fold in survey.folds:

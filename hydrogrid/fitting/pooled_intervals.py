@@ -8,9 +8,9 @@ import numpy as np
 
 from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.fitting.intervals import REFITTED_CELLS, AreaMeans, jackknife_variance, student_factor
-from hydrogrid.stats.distributions.names import WAK
 from hydrogrid.stats.growth import fit_curves, growth_factors
-from hydrogrid.stats.pooling.pooled_moments import Pooler, Windows
+from hydrogrid.stats.pooling.large_grids import PanelPooler
+from hydrogrid.stats.pooling.pooled_moments import Pool, Pooler, Windows, orders_of
 from hydrogrid.stats.pooling.survey import Survey
 from hydrogrid.stats.pooling.unit_growth import tabulated_growth
 from hydrogrid.stats.status import POOLED
@@ -27,8 +27,11 @@ class PooledRefit:
     code: int
     cells: np.ndarray
 
+    def pool(self, kept_years: np.ndarray | None = None) -> Pool:
+        return self.pooler.pool(kept_years, orders_of(self.code))
+
     def levels(self, kept_years: np.ndarray, periods: Sequence[float]) -> np.ndarray:
-        index, ratios = self.pooler.pool(kept_years).statistics(self.windows, self.cells)
+        index, ratios = self.pool(kept_years).statistics(self.windows, self.cells)
         return index * self.growth(ratios, periods)
 
     def growth(self, ratios: np.ndarray, periods: Sequence[float]) -> np.ndarray:
@@ -53,22 +56,23 @@ def pooled_margin(refit: PooledRefit, bias: SquaredBias, settings: FitSettings) 
     """Half the width of the interval of ln(level), as (period, cell)."""
     assert settings.interval is not None
     survey, cells = refit.pooler.survey, refit.cells
-    if survey.census and refit.code != WAK:
-        variance = _linear_jackknife(refit, settings.return_periods)
+    if isinstance(refit.pooler, PanelPooler) and orders_of(refit.code) == 3:
+        variance = _linear_jackknife(refit.pooler, refit, settings.return_periods)
     else:
         variance = jackknife_variance(survey.folds, refit, settings.return_periods)
     squared_bias = np.fmax(bias.of_mean.at(survey.rows[cells], survey.columns[cells]), 0)
     variance += sum((part[:, None] for part in bias.of_ratios), squared_bias)
-    years = np.isfinite(survey.values).sum(axis=1)[cells]
+    years = survey.years[cells]
     return (np.sqrt(variance) * student_factor(years, len(survey.folds), settings.interval)).astype(np.float32)
 
 
-def _linear_jackknife(refit: PooledRefit, periods: Sequence[float]) -> np.ndarray:
+def _linear_jackknife(pooler: PanelPooler, refit: PooledRefit, periods: Sequence[float]) -> np.ndarray:
     """`jackknife_variance` from the covariance of the mean, L-CV and L-skewness: one year moves them but little."""
-    windows, cells, folds = refit.windows, refit.cells, refit.pooler.survey.folds
+    windows, cells, folds = refit.windows, refit.cells, pooler.survey.folds
+    orders = 1 if pooler.is_wide(windows.l_cv) and pooler.is_wide(windows.l_skewness) else 3
     values = np.empty((3, len(folds), len(cells)), np.float32)
     for number, fold in enumerate(folds):
-        pool = refit.pooler.pool(~fold)
+        pool = pooler.pool(~fold, orders)
         values[0, number] = pool.index(windows.mean, cells)
         values[1, number] = pool.averages(windows.l_cv, 1, 1, cells)[0]
         values[2, number] = pool.averages(windows.l_skewness, 2, 2, cells)[0]
@@ -98,10 +102,10 @@ def squared_bias(refit: PooledRefit, settings: FitSettings) -> SquaredBias:
     """
     pooler = refit.pooler
     cells = pooler.survey.thinned(REFITTED_CELLS)
-    index, ratios = pooler.pool().statistics(refit.windows, cells)
+    index, ratios = refit.pool().statistics(refit.windows, cells)
 
     def departures(kept_years: np.ndarray) -> np.ndarray:
-        pool = pooler.pool(kept_years)
+        pool = refit.pool(kept_years)
         mean, pooled = pool.statistics(refit.windows, cells)
         l1, l2, l3 = pool.own[:3, cells]
         counted = (pool.weighted[0, cells] > 0) & (pooler.artefact[cells] == POOLED)

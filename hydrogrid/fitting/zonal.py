@@ -152,7 +152,7 @@ class _ZoneRefit:
         zones, zone_of = np.unique(own, return_inverse=True)
         codes = np.where(zones < 0, NONE, self.fits.values["distribution"][self.fits.region[zones]])
         ratios = self.ratios[set_number(self.year_sets, kept_years)][:, zones].T
-        years, moments = (each[..., self.cells] for each in self.survey.lmoments(kept_years))
+        years, moments = (each[..., self.cells] for each in self.survey.lmoments(kept_years, 2))
         index = np.where(has_ratios(years, moments), moments[0], np.nan)
         return index * growth_factors(*fit_curves(codes, ratios), periods)[:, zone_of]
 

@@ -23,9 +23,9 @@ def sort_records(values: Array) -> tuple[Array, Array]:
     return ordered, year_of
 
 
-def lmoments_of_years(ordered: Array, year_of: Array, kept: Array, cells: int) -> tuple[Floats, Floats]:
-    """Each cell's number of kept years, and its l1 to l5 as (order, cell). An order that needs more years is 0."""
-    result = np.empty((6, cells))
+def lmoments_of_years(ordered: Array, year_of: Array, kept: Array, cells: int, orders: int) -> tuple[Floats, Floats]:
+    """Each cell's number of kept years, and its first L-moments as (order, cell). One that needs more years is 0."""
+    result = np.empty((orders + 1, cells))
     _lmoments(ordered, year_of, np.where(kept, 0.0, np.inf), np.empty(8 * LANES), result)
     return result[0], result[1:]
 
@@ -65,44 +65,56 @@ def _lmoments(ordered: Array, year_of: Array, left_out: Floats, work: Floats, re
         for rank in range(ordered.shape[1]):
             for i in range(LANES):
                 work[VALUE + i] = ordered[group, rank, i] + left_out[year_of[group, rank, i]]
-            _add_rank(work)
-        _finish(work)
-        for row in range(6):
+            _add_rank(work, len(result) - 1)
+        _finish(work, len(result) - 1)
+        for row in range(len(result)):
             part = result[row, group * LANES : (group + 1) * LANES]
             for i in range(len(part)):
                 part[i] = work[COUNT + row * LANES + i]
 
 
 @kernel
-def _add_rank(work: Floats) -> None:
+def _add_rank(work: Floats, orders: int) -> None:
     for i in range(LANES):
         value, below, least = work[VALUE + i], work[COUNT + i], work[LEAST + i]
         least = value if below == 0 else least
         excess = value - least if value < math.inf else 0.0
-        work[LEAST + i], work[COUNT + i] = least, below + (1.0 if value < math.inf else 0.0)
+        work[VALUE + i], work[LEAST + i], work[COUNT + i] = excess, least, below + (1.0 if value < math.inf else 0.0)
         work[B0 + i] += excess
-        work[B1 + i] += excess * below
-        work[B2 + i] += excess * below * (below - 1)
-        work[B3 + i] += excess * below * (below - 1) * (below - 2)
-        work[B4 + i] += excess * below * (below - 1) * (below - 2) * (below - 3)
+    if orders > 1:
+        for i in range(LANES):
+            excess, below = work[VALUE + i], work[COUNT + i] - 1
+            work[B1 + i] += excess * below
+            work[B2 + i] += excess * below * (below - 1)
+    if orders > 3:
+        for i in range(LANES):
+            excess, below = work[VALUE + i], work[COUNT + i] - 1
+            work[B3 + i] += excess * below * (below - 1) * (below - 2)
+            work[B4 + i] += excess * below * (below - 1) * (below - 2) * (below - 3)
 
 
 @kernel
-def _finish(work: Floats) -> None:
-    """Turns the sums into l1 to l5."""
+def _finish(work: Floats, orders: int) -> None:
+    """Turns the sums into L-moments, the highest first, since they need the lower sums."""
+    if orders > 3:
+        for i in range(LANES):
+            n = work[COUNT + i]
+            b0, b1, b2 = work[B0 + i] / n, work[B1 + i] / (n * (n - 1)), work[B2 + i] / (n * (n - 1) * (n - 2))
+            b3 = work[B3 + i] / (n * (n - 1) * (n - 2) * (n - 3))
+            b4 = work[B4 + i] / (n * (n - 1) * (n - 2) * (n - 3) * (n - 4))
+            l2 = 2 * b1 - b0
+            t4 = (20 * b3 - 30 * b2 + 12 * b1 - b0) / l2
+            t5 = (70 * b4 - 140 * b3 + 90 * b2 - 20 * b1 + b0) / l2
+            work[B3 + i] = l2 * t4 if (n > 3) & (l2 > 0) else 0.0
+            work[B4 + i] = l2 * t5 if (n > 4) & (l2 > 0) else 0.0
+    if orders > 1:
+        for i in range(LANES):
+            n = work[COUNT + i]
+            b0, b1, b2 = work[B0 + i] / n, work[B1 + i] / (n * (n - 1)), work[B2 + i] / (n * (n - 1) * (n - 2))
+            l2 = 2 * b1 - b0
+            t3 = (6 * b2 - 6 * b1 + b0) / l2
+            work[B1 + i] = l2 if n > 1 else 0.0
+            work[B2 + i] = l2 * t3 if (n > 2) & (l2 > 0) else 0.0
     for i in range(LANES):
-        n, least = work[COUNT + i], work[LEAST + i]
-        b0 = work[B0 + i] / n
-        b1 = work[B1 + i] / (n * (n - 1))
-        b2 = work[B2 + i] / (n * (n - 1) * (n - 2))
-        b3 = work[B3 + i] / (n * (n - 1) * (n - 2) * (n - 3))
-        b4 = work[B4 + i] / (n * (n - 1) * (n - 2) * (n - 3) * (n - 4))
-        l2 = 2 * b1 - b0
-        t3 = (6 * b2 - 6 * b1 + b0) / l2
-        t4 = (20 * b3 - 30 * b2 + 12 * b1 - b0) / l2
-        t5 = (70 * b4 - 140 * b3 + 90 * b2 - 20 * b1 + b0) / l2
-        work[B0 + i] = least + b0 if n > 0 else 0.0
-        work[B1 + i] = l2 if n > 1 else 0.0
-        work[B2 + i] = l2 * t3 if (n > 2) & (l2 > 0) else 0.0
-        work[B3 + i] = l2 * t4 if (n > 3) & (l2 > 0) else 0.0
-        work[B4 + i] = l2 * t5 if (n > 4) & (l2 > 0) else 0.0
+        n, mean = work[COUNT + i], work[LEAST + i] + work[B0 + i] / work[COUNT + i]
+        work[B0 + i] = mean if n > 0 else 0.0

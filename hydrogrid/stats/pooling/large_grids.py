@@ -7,6 +7,7 @@ resampling will ask for. The windows are chosen from those. A second pass then p
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ class PanelSums(NamedTuple):
     blocks: Array  # float32 (set of years, 6, block)
     drawn: Array  # its cells among those that the sample drew
     artefact: Array  # theirs
-    narrow: Array  # float32 (set of years, candidate, 6, drawn)
+    narrow: Array  # float32 (set of years, candidate, field, drawn)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +67,10 @@ class _WithinPanel(Pooler):
         return Smoother(self.survey.places._replace(unit=(1, 1)), window)
 
 
-def sum_panel(coarse: CoarseGrid, survey: Survey, own: Array, sample: Survey, year_sets: Array) -> PanelSums:
-    """The first pass, over a panel with its halo."""
+def sum_panel(
+    coarse: CoarseGrid, orders: int, survey: Survey, own: Array, sample: Survey, year_sets: Array
+) -> PanelSums:
+    """The first pass, over a panel with its halo. The first set of years, which is all, gets every order."""
     assert sample.drawn is not None
     pooler = _WithinPanel(survey, find_artefacts(survey))
     found = survey.find(sample.rows[sample.drawn], sample.eastings[sample.drawn])
@@ -78,13 +81,13 @@ def sum_panel(coarse: CoarseGrid, survey: Survey, own: Array, sample: Survey, ye
     block_of[own] = numbers
 
     windows = [window for window in candidate_windows(sample)[1:] if window < coarse.least_window]
-    blocks = np.empty((len(year_sets), 6, len(first)), np.float32)
-    narrow = np.empty((len(year_sets), len(windows), 6, len(drawn)), np.float32)
+    blocks = np.zeros((len(year_sets), 6, len(first)), np.float32)
+    narrow = np.empty((len(year_sets), len(windows), orders + 1, len(drawn)), np.float32)
     for number, kept in enumerate(year_sets):
-        pool = pooler.pool(kept)
-        blocks[number] = block_sums(block_of, pool.weighted, len(first) + 1)[:, :-1]
+        pool = pooler.pool(kept, orders if number else 5)
+        blocks[number, : len(pool.weighted)] = block_sums(block_of, pool.weighted, len(first) + 1)[:, :-1]
         for sums, window in zip(narrow[number], windows, strict=True):
-            sums[:] = _per_weight(pool.sums(window, slice(0, 6), found[drawn]))
+            sums[:] = _per_weight(pool.sums(window, slice(0, orders + 1), found[drawn]))
     places = survey.rows[own][first], survey.eastings[own][first]
     return PanelSums(*places, blocks, drawn, pooler.artefact[found[drawn]], narrow)
 
@@ -121,6 +124,10 @@ class SamplePooler(Pooler):
         places = sample.places._replace(rows=rows, eastings=eastings, unit=coarse.unit)
         return cls(sample, artefact, coarse.least_window, year_sets, places, blocks, narrow[..., np.argsort(drawn)])
 
+    @cached_property
+    def _candidates(self) -> Floats:
+        return candidate_windows(self.survey)
+
     def wide_sums(self, windows: Windows, year_sets: Array) -> WideSums:
         sums = {
             (window, fields.start): [self._wide(kept, window, fields) for kept in year_sets]
@@ -141,11 +148,13 @@ class SamplePooler(Pooler):
         if window >= self.least_window:
             return self._wide(kept_years, window, fields).at(rows, eastings)
         narrow = self.narrow[set_number(self.year_sets, kept_years)]
-        candidates = [*candidate_windows(self.survey)[: len(narrow) + 1], self.least_window]
+        candidates = [*self._candidates[: len(narrow) + 1], self.least_window]
 
         def of_candidate(number: int) -> Floats:
             if number > len(narrow):
-                return _per_weight(self._wide(kept_years, self.least_window, slice(0, 6)).at(rows, eastings))
+                return _per_weight(
+                    self._wide(kept_years, self.least_window, slice(0, len(weighted))).at(rows, eastings)
+                )
             return narrow[number - 1][:, np.searchsorted(drawn, at)] if number else _per_weight(weighted[:, at])
 
         drawn = self.survey.drawn
@@ -160,8 +169,12 @@ class PanelPooler(_WithinPanel):
 
     wide: WideSums
 
+    def is_wide(self, window: float) -> bool:
+        """Whether the window needs nothing of the panel's own L-moments."""
+        return any(window == known for known, _ in self.wide.sums)
+
     def _sums(self, kept_years: Array, weighted: Floats, window: float, fields: slice, at: Array) -> Floats:
-        if (window, fields.start) not in self.wide.sums:
+        if not self.is_wide(window):
             return super()._sums(kept_years, weighted, window, fields, at)
         sums, blocks = self.wide.sums[window, fields.start][set_number(self.wide.year_sets, kept_years)]
         return Smoothed(sums[: fields.stop - fields.start], blocks).at(self.survey.rows[at], self.survey.eastings[at])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.runtime.kernel import Array, Floats, kernel
+from hydrogrid.stats.distributions.names import WAK
 from hydrogrid.stats.pooling.artefacts import find_artefacts
 from hydrogrid.stats.pooling.smoothing import Smoother
 from hydrogrid.stats.pooling.survey import Survey
@@ -22,12 +23,17 @@ class Windows(NamedTuple):
     l_skewness: float  # and the higher ratios
 
 
+def orders_of(code: int) -> int:
+    """How many L-moments a distribution is fitted to, at most."""
+    return 5 if code == WAK else 3
+
+
 @dataclass(frozen=True, eq=False)
 class Pool:
     """The cells' L-moments over some of the years, ready to be pooled."""
 
-    weighted: Floats  # (6, cell): the weight, then the weight times l1 to l5
-    own: Floats  # (5, cell): l1 to l5
+    weighted: Floats  # the weight of each cell, then the weight times `own`
+    own: Floats  # (order, cell): l1 and up
     artefact: Array
     sums: Callable[[float, slice, Array], Floats]  # of some rows of `weighted`, over a window, around some cells
 
@@ -53,8 +59,12 @@ class Pool:
         return index
 
     def statistics(self, windows: Windows, at: Array) -> tuple[Floats, Floats]:
-        """The index rainfall, and (cell, 4) ratios."""
-        ratios = np.concatenate([self.averages(windows.l_cv, 1, 1, at), self.averages(windows.l_skewness, 2, 4, at)])
+        """The index rainfall, and (cell, 4) ratios. Those of higher orders than the pool's are 0."""
+        ratios, last = np.zeros((4, len(at))), len(self.own) - 1
+        ratios[:1], ratios[1:last] = (
+            self.averages(windows.l_cv, 1, 1, at),
+            self.averages(windows.l_skewness, 2, last, at),
+        )
         return self.index(windows.mean, at), ratios.T.copy()
 
 
@@ -70,17 +80,17 @@ class Pooler:
     def of(cls, survey: Survey) -> "Pooler":
         return cls(survey, find_artefacts(survey))
 
-    def pool(self, kept_years: Array | None = None) -> Pool:
+    def pool(self, kept_years: Array | None = None, orders: int = 5) -> Pool:
         kept = np.ones(self.survey.ranked.shape[2], np.bool_) if kept_years is None else kept_years
-        years, moments = self.survey.lmoments(kept)
-        weighted = np.empty((6, len(years)))
+        years, moments = self.survey.lmoments(kept, orders)
+        weighted = np.empty((orders + 1, len(years)))
         _weigh(years, moments, self.artefact, weighted)
         return Pool(weighted, moments, self.artefact, partial(self._sums, kept, weighted))
 
     def _sums(self, kept_years: Array, weighted: Floats, window: float, fields: slice, at: Array) -> Floats:
         if window not in self._smoothers:
             self._smoothers[window] = self._smoother(window)
-        return self._smoothers[window].smooth(weighted[fields]).at(self.survey.rows[at], self.survey.eastings[at])
+        return self._smoothers[window].around(weighted[fields], at)
 
     def _smoother(self, window: float) -> Smoother:
         return Smoother(self.survey.places, window)
@@ -92,6 +102,6 @@ def _weigh(years: Floats, moments: Floats, artefact: Array, weighted: Floats) ->
     for cell in range(len(years)):
         share = 1.0 if artefact[cell] == POOLED else 1e-12 / (1 + moments[0, cell])
         weighted[0, cell] = 0.0 if years[cell] < 3 else years[cell] * share
-    for order in range(5):
+    for order in range(len(moments)):
         for cell in range(len(years)):
             weighted[order + 1, cell] = moments[order, cell] * weighted[0, cell]

@@ -4,6 +4,7 @@ A wide kernel works on blocks of cells, so the cost does not grow with the windo
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from hydrogrid.stats.pooling.survey import Places, Survey
 WINDOW_PER_DEVIATION = math.sqrt(12)
 BLOCKS_PER_DEVIATION = 1.5
 REACH = 3.5  # deviations
+FEW_CELLS = 20  # for under one cell in so many, it is quicker to sum around each than to blur the whole
 
 
 class Blocks(NamedTuple):
@@ -55,7 +57,7 @@ class Smoother:
             top, left = top - top % tall, left - left % wide
         else:
             tall, wide = min(max(tall, 1), bottom + 1 - top), block_width(min(wide, right + 1 - left), circle)
-        self._blocks = Blocks(top, left, tall, wide, circle > 0)
+        self._places, self._blocks = places, Blocks(top, left, tall, wide, circle > 0)
         self._shape = (bottom - top) // tall + 1, (right - left) // wide + 1
         self._block_of = ((rows - top) // tall * self._shape[1] + (eastings - left) // wide).astype(np.uint32)
         middle_rows = np.minimum(top + np.arange(self._shape[0]) * tall + tall // 2, bottom)
@@ -67,6 +69,21 @@ class Smoother:
         sums = block_sums(self._block_of, fields, math.prod(self._shape)).reshape(-1, *self._shape)
         _blur(sums, self._across, self._down, self._blocks.wraps, np.empty(self._shape))
         return Smoothed(sums, self._blocks)
+
+    def around(self, fields: Floats, at: Array) -> Floats:
+        """The same, around some of the cells."""
+        (top, left, tall, wide, wraps), rows, eastings = self._blocks, self._places.rows[at], self._places.eastings[at]
+        if not (self._places.unit == (tall, wide) == (1, 1) and len(at) * FEW_CELLS < len(self._block_of)):
+            return self.smooth(fields).at(rows, eastings)
+        result = np.zeros((len(at), len(fields)))
+        _sum_directly(self._cell_at, fields, self._across, self._down, wraps, rows - top, eastings - left, result)
+        return result.T
+
+    @cached_property
+    def _cell_at(self) -> Array:
+        numbers = np.full(self._shape, -1, np.int32)
+        numbers.flat[self._block_of] = np.arange(len(self._block_of))
+        return numbers
 
 
 def kernel_sums(survey: Survey, fields: Floats, window: float, at: Array | None = None) -> Floats:
@@ -123,10 +140,16 @@ def _add_scaled(target: Floats, weight: float, source: Floats) -> None:
 
 
 @kernel
+def _reaches(across: Floats, width: int, wraps: bool) -> tuple[int, int]:
+    """To the west and east. Around the globe, each block counts once."""
+    reach = across.shape[1] - 1
+    return (min(reach, (width - 1) // 2), min(reach, width // 2)) if wraps else (reach, reach)
+
+
+@kernel
 def _blur(sums: Floats, across: Floats, down: Floats, wraps: bool, between: Floats) -> None:
     _, height, width = sums.shape
-    reach = across.shape[1] - 1
-    west, east = (min(reach, (width - 1) // 2), min(reach, width // 2)) if wraps else (reach, reach)
+    west, east = _reaches(across, width, wraps)
     for field in range(len(sums)):
         for row in range(height):
             source, target = sums[field, row], between[row]
@@ -144,6 +167,32 @@ def _blur(sums: Floats, across: Floats, down: Floats, wraps: bool, between: Floa
                 sums[field, row, column] = 0.0
             for other in range(max(row - len(down) + 1, 0), min(row + len(down), height)):
                 _add_scaled(sums[field, row], down[abs(other - row)], between[other])
+
+
+@kernel
+def _sum_directly(
+    cell_at: Array,
+    fields: Floats,
+    across: Floats,
+    down: Floats,
+    wraps: bool,
+    rows: Array,
+    columns: Array,
+    result: Floats,
+) -> None:
+    height, width = cell_at.shape
+    west, east = _reaches(across, width, wraps)
+    for centre in range(len(rows)):
+        y, x = rows[centre], columns[centre]
+        for row in range(max(y - len(down) + 1, 0), min(y + len(down), height)):
+            for column in range(
+                x - west if wraps else max(x - west, 0), x + east + 1 if wraps else min(x + east + 1, width)
+            ):
+                cell = cell_at[row, column - width if column >= width else column]
+                if cell >= 0:
+                    weight = down[abs(row - y)] * across[row, abs(column - x)]
+                    for field in range(len(fields)):
+                        result[centre, field] += weight * fields[field, cell]
 
 
 @kernel

@@ -65,6 +65,11 @@ class Survey:
         return np.ascontiguousarray(self.ranked[:, 0])
 
     @cached_property
+    def years(self) -> Array:
+        """The length of each cell's record."""
+        return self.lmoments(orders=0)[0].astype(np.int32)
+
+    @cached_property
     def has_year(self) -> Array:
         """For each year, whether any cell has it."""
         return self.census.has_year if self.census else np.asarray(~np.isnan(self.values).all(axis=0))
@@ -94,10 +99,10 @@ class Survey:
         """(cell, offset): the number of the valid cell so many steps south and east, or -1."""
         return np.stack([self.find(self.rows[cells] + s, self.eastings[cells] + e) for s, e in offsets], axis=1)
 
-    def lmoments(self, kept_years: Array | None = None) -> tuple[Floats, Floats]:
-        """Each cell's number of years, and its l1 to l5 as (order, cell). An order that needs more years is 0."""
+    def lmoments(self, kept_years: Array | None = None, orders: int = 5) -> tuple[Floats, Floats]:
+        """Each cell's number of years, and its first L-moments as (order, cell). One that needs more years is 0."""
         kept = np.ones(self.ranked.shape[2], np.bool_) if kept_years is None else kept_years
-        return lmoments_of_years(*self._sorted, kept, len(self))
+        return lmoments_of_years(*self._sorted, kept, len(self), orders)
 
     def thinned(self, most: int) -> Array:
         """The numbers of at most so many cells, spread evenly. A sample gives those that were drawn."""

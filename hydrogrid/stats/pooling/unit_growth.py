@@ -12,8 +12,9 @@ STEPS = 400  # of L-skewness, from -1 to 1
 
 
 def unit_growth(code: int, ratios: Floats, periods: Sequence[float]) -> Floats:
-    """That function (period, cell) of the ratios t3, t4 and t5 (3, cell)."""
-    with_unit_l_cv = np.concatenate([np.ones((1, ratios.shape[1])), ratios]).T
+    """That function (period, cell) of the ratios (order, cell) from t3 up."""
+    with_unit_l_cv = np.zeros((ratios.shape[1], 4))
+    with_unit_l_cv[:, 0], with_unit_l_cv[:, 1 : len(ratios) + 1] = 1, ratios.T
     return growth_factors(*fit_curves(np.full(len(with_unit_l_cv), code), with_unit_l_cv), periods) - 1
 
 
@@ -28,5 +29,5 @@ def tabulated_growth(code: int, l_skewness: Array, periods: Sequence[float]) -> 
 
 @computed_once(8)
 def _table(code: int, periods: tuple[float, ...]) -> tuple[Array, Array]:
-    values = unit_growth(code, np.linspace([-1, 0, 0], [1, 0, 0], STEPS + 1, axis=1), periods)
+    values = unit_growth(code, np.linspace(-1, 1, STEPS + 1)[None], periods)
     return values.astype(np.float32), (np.diff(values) * (STEPS / 2)).astype(np.float32)

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from hydrogrid.runtime.kernel import Array, Floats, vector_kernel
-from hydrogrid.stats.distributions.names import WAK
-from hydrogrid.stats.pooling.pooled_moments import Pooler, Windows
+from hydrogrid.stats.pooling.pooled_moments import Pooler, Windows, orders_of
 from hydrogrid.stats.pooling.survey import Survey
 from hydrogrid.stats.pooling.unit_growth import tabulated_growth, unit_growth
 from hydrogrid.stats.status import POOLED
@@ -52,12 +51,12 @@ def fold_losses(pooler: Pooler, fold: Array, code: int) -> Floats:
     L-skewness is the noisier, so its window is never narrower than L-CV's. The scored quantiles are too common to feel
     the harm that a narrow one does to rare levels.
     """
-    pool, candidates, cells = pooler.pool(~fold), candidate_windows(pooler.survey), scored_cells(pooler)
-    if pooler.survey.census and code != WAK:
-        pooled = np.stack([pool.averages(window, 0, 2, cells) for window in candidates])
+    candidates, cells, orders = candidate_windows(pooler.survey), scored_cells(pooler), orders_of(code)
+    pool = pooler.pool(~fold, orders)
+    pooled = np.stack([pool.averages(window, 0, orders - 1, cells) for window in candidates])
+    if pooler.survey.census and orders == 3:
         growth = np.stack([tabulated_growth(code, statistics[2], PERIODS)[0] for statistics in pooled])
     else:
-        pooled = np.stack([pool.averages(window, 0, 4, cells) for window in candidates])
         growth = np.stack([unit_growth(code, statistics[2:], PERIODS) for statistics in pooled])
     values, weights = held_out(pooler.survey, cells, fold)
     weights *= np.isfinite(pooled[:, 0] + pooled[:, 1]).all(axis=0)
