@@ -76,7 +76,8 @@ def _estimate(
 
     matrix = np.nan_to_num([[found[step] for step in row] for row in between])  # a pair that never occurs is never used
     np.fill_diagonal(matrix, 1)
-    copula = draw_copula(matrix, survey.has_year, settings.simulations, settings.seed)
+    has_gaps = bool((survey.years < survey.has_year.sum()).any())
+    copula = draw_copula(matrix, survey.has_year, settings.simulations, settings.seed, has_gaps)
     sides = survey.height, np.median(survey.widths[survey.rows])
     by_axis = [
         np.interp(distances / side, [0, *STEPS], [1, *(found[step] for step in axis)], right=np.nan)
@@ -91,13 +92,13 @@ def adjusted_tests(patch: Patch, neighbours: np.ndarray, averages: Averages, dep
     members = neighbours.copy()
     members[neighbours >= 0] = np.where(averages.kept, neighbours[neighbours >= 0], -1)
     observed = counted_years(patch.values.T, patch.settings.min_depth)
-    _, _, *kurtosis = simulate_correlated(dependence.copula, averages.ratios, members, observed)
+    kurtosis = simulate_correlated(dependence.copula, averages.ratios, members, observed, of_kurtosis=True)
     # A correlated region's t4 is as noisy as one cell's. With it in the kappa, H would pass 2 in one cell of ten.
     steadier = averages.ratios.copy()
     steadier[:, 2] = dependence.l_kurtosis
-    mean, deviation, _, _ = simulate_correlated(dependence.copula, steadier, members, observed)
+    mean, deviation = simulate_correlated(dependence.copula, steadier, members, observed, of_kurtosis=False)
     deviation = np.where(mean > LEAST_SPREAD, deviation, np.nan)
     return {
-        "heterogeneity_adjusted": ((averages.spread[:, :1] - mean) / deviation)[:, 0],
+        "heterogeneity_adjusted": (averages.spread[:, 0] - mean) / deviation,
         "z_adjusted": z_scores(averages.ratios, *kurtosis).T,
     }

@@ -145,12 +145,13 @@ def test_cell_sizes():
         assert (hydrogrid.fit(bare, cell_size=2, **options).status == 0).all()
 
 
-@pytest.mark.parametrize("gaps", [0, 0.15])
+@pytest.mark.parametrize("gaps", [0, 0.05, 0.15, 0.4])
 def test_the_correlated_simulation_against_a_plain_one(gaps):
     rng = np.random.default_rng(0)
     correlation, observed = 0.9 ** np.abs(np.arange(5) - np.arange(5)[:, None]), rng.random((5, 16)) >= gaps
     copula = draw_copula(correlation, np.ones(16, bool), 8000, 0)
-    fast = simulate_correlated(copula, np.array([[0.2, 0.2, 0.14, 0]]), np.array([[0, 1, -1, 3, 4]]), observed)
+    region = copula, np.array([[0.2, 0.2, 0.14, 0]]), np.array([[0, 1, -1, 3, 4]]), observed
+    fast = np.concatenate([simulate_correlated(*region, of_kurtosis) for of_kurtosis in (False, True)])
 
     uniform = special.ndtr(rng.multivariate_normal([0] * 5, correlation, (8000, 16)))
     values = plain.kappa_quantile_function(0.2, 0.2, 0.14)(uniform)
