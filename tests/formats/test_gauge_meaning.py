@@ -231,6 +231,27 @@ DOWNLOADS = {
         [2.5, NAN],
         "2006-01-01",
     ),
+    "hong kong": (
+        "Daily Total Rainfall (mm)\n年/Year,月/Month,日/Day,數值/Value,data Completeness\n"
+        "2006,2,28,Trace,C\n2006,2,29,***,\n2006,3,1,7.5,#\n",
+        [0, 7.5],
+        "2006-02-28",
+    ),
+    "inmet": (
+        "Data;Hora UTC;PRECIPITAÇÃO (mm)\n2006/01/01;0000 UTC;,8\n2006/01/01;0100 UTC;0\n",
+        [0.8, 0],
+        "2006-01-01",
+    ),
+    "nasa power": ("YEAR,DOY,PRECTOTCORR\n2004,366,1.5\n2005,1,2\n", [1.5, 2], "2004-12-31"),
+    "smhi": (
+        "Från;Till;Höjd;Lat;Lon\n1951-01-01 00:00:00;2010-01-01 00:00:00;87.0;62.9;17.7\n\n"
+        "Från Datum Tid;Till Datum Tid;Representativt dygn;Nederbördsmängd;Kvalitet;;Tidsutsnitt:\n"
+        + "".join(
+            f"{day:%F} 06:00:01;{day:%F} 06:00:00;{day:%F};0.0;G;;\n" for day in pd.date_range("2006", periods=50)
+        ),
+        [0] * 50,
+        "2006-01-01",
+    ),
     "usgs": (
         "#  7  00045  00006  Precipitation, total, inches (Sum)\n#  8  00060  00003  Discharge, cubic feet\n"
         "agency_cd\tsite_no\tdatetime\t8_00060_00003\t7_00045_00006\t7_00045_00006_cd\n5s\t15s\t20d\t14n\t14n\t10s\n"

@@ -9,6 +9,7 @@ import numpy as np
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.gauges.annual_records import AnnualRecord
+from hydrogrid.formats.gauges.rain_column import station_columns
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.depths import depths_of
 from hydrogrid.formats.meaning.quantities import other_quantity
@@ -48,6 +49,8 @@ class MaximaTable:
         self.table, self.options, self.keep_large = table, options or ReadingOptions(), keep_large
         self.reading = ""  # how the columns that were last taken were understood
         self.site_column = table.pick(site_column) if site_column else table.find(*_SITE_NAMES)
+        if not self.site_column:
+            self.site_column = next((name for name in station_columns(table) if len(table.labels(name)[0]) > 1), None)
         self._days = table.pick(days_column) if days_column else None
         self._rank = table.find("rank")
         self._year = year_column(table)

@@ -15,7 +15,8 @@ from hydrogrid.formats.tables.table_reader import Table, bare_name
 log = logging.getLogger(__name__)
 
 _FLAG = re.compile(
-    r"\b(?:[qms]? ?flags?|q|qc|qa|qual\w*|kwaliteit|kvalitet|calidad|status|valid\w*|cd|code|attributes)\b|品質|フラグ"
+    r"\b(?:[qms]? ?flags?|q|qc|qa|qual\w*|kwaliteit|kvalitet|calidad|status|valid\w*"
+    r"|cd|code|attributes)\b|completeness|品質|フラグ"
 )
 _FAILED = re.compile(
     r"suspe[ck]t|fail|\bbad\b|invalid|reject|erro|wrong|doubt|douteu|dudos|fehler|falsch|missing|unreliable|question"
@@ -24,7 +25,8 @@ _INCOMPLETE = re.compile(r"incomplet|partial|unvollst|lower bound")
 _GOOD = re.compile(r"|0|ok|good|valid|passed|true|yes|y|g|v|a|approved|checked|normal")
 _COVERED = re.compile(
     r"period over|accumulation (?:period|days)|days (?:of )?(?:accum|cover|measured|in total)|\b(?:n ?days|dapr)\b"
-    r"|^(?:(?:no|number) of )?days$|(?:period|covers?|span|accum\w*|duration)\W+(?:in )?days|anzahl tage|nb jours"
+    r"|^(?:(?:no|number) of )?days$"
+    r"|^(?:period|tage|jours|dias|dagen)$|(?:period|covers?|span|accum\w*|duration)\W+(?:in )?days|anzahl tage|nb jours"
 )
 _MOST_FLAGS = 15  # a column with more kinds of cells holds a measurement, such as the discharge Q
 _RARE = 0.1  # the largest share of the wet values that a flag for something amiss is taken to have
@@ -78,7 +80,9 @@ def _flag_columns(table: Table, column: str) -> list[str]:
         subject = bare_name(_FLAG.sub("", words(name)) or "-").strip("-")
         is_flag = name != column and bool(_FLAG.search(words(name)))
         is_own = bool(subject) and (own.startswith(subject) or (follows and names_rain(subject)))
-        if bare_name(name) == f"q{own}" or (is_flag and (is_own or (follows and not subject))):
+        if bare_name(name) == f"q{own}" or (
+            is_flag and (is_own or (follows and (not subject or "completeness" in words(name))))
+        ):
             found.append(name)
         follows = name == column or (follows and (is_flag or table.kind(name) != "number" or "days" in words(name)))
     lone = [name for name in table.columns if name != column and re.fullmatch("q?flag|qc|quality", bare_name(name))]
@@ -101,6 +105,8 @@ def _meaning(table: Table, name: str, flag: str, download: Download) -> str:
         return "failed" if kind[1] == "q" else "good"
     explained = re.search(rf"(?<![\w.]){re.escape(flag)} ?[=:] ?'?([^\W\d][^;,=:)']*)", definition(table, name))
     said = explained[1] if flag and explained else flag
+    if "completeness" in words(name):
+        said = {"#": "incomplete", "c": "good", "complete": "good"}.get(said, said)
     if _FAILED.search(said):
         return "failed"
     if _INCOMPLETE.search(said):

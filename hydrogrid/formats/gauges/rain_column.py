@@ -9,7 +9,7 @@ import numpy as np
 from hydrogrid.errors import InputError, suggestion
 from hydrogrid.formats.gauges.downloads import JMA, Download
 from hydrogrid.formats.gauges.row_times import time_columns
-from hydrogrid.formats.meaning.quantities import describes_values, names_rain, other_quantity
+from hydrogrid.formats.meaning.quantities import describes_values, names_rain, names_rate, other_quantity
 from hydrogrid.formats.tables.headers import is_missing, plain
 from hydrogrid.formats.tables.legend import definition
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
@@ -61,7 +61,7 @@ def _candidates(table: Table, others: list[str], numeric: list[str]) -> list[str
     ]
     named = [name for name in possible if any(map(names_rain, texts[name]))]
     if found := [name for name in named if name in numeric]:
-        return found
+        return [name for name in found if not names_rate(name)] or found
     unnamed = [name for name in possible if name in numeric]
     if len(numeric) > 1:
         unnamed = [name for name in unnamed if _has_dry_steps(table, name)]
@@ -81,11 +81,15 @@ def _is_jma_total(table: Table, column: str) -> bool:
     return not any(below) and "最大" not in name and "日数" not in name
 
 
+def station_columns(table: Table) -> list[str]:
+    """The columns that name each row's station, the surest first."""
+    columns = [name for form in _STATION_NAMES for name in table.columns if re.fullmatch(form, bare_name(name))]
+    return [name for name in dict.fromkeys(columns) if _is_in_stretches(table, name)]
+
+
 def station_rows(table: Table, wanted: str | None, column: str | None = None) -> tuple[Table, str]:
     """The rows of the only station, or of those `wanted`; and its name, which is empty where the table has none."""
-    columns = [name for form in _STATION_NAMES for name in table.columns if re.fullmatch(form, bare_name(name))]
-    # A column with a new value on most rows counts the rows, or is the rain at a place called 'Station'.
-    columns = [name for name in dict.fromkeys(columns) if _is_in_stretches(table, name)]
+    columns = station_columns(table)
     if wanted is not None:
         return _picked(table, [table.pick(column)] if column else columns, wanted), ""
     if not columns:
@@ -104,9 +108,10 @@ def is_same_station(one: str, other: str) -> bool:
 
 
 def _is_in_stretches(table: Table, column: str) -> bool:
+    """A column of depths is the rain at 'Station 1', and an id with many values counts rows or storms."""
     if any(re.fullmatch(r"0|\d+[.,]\d*[1-9]", cell) for cell in table.sample(column)):
         return False
-    return len(table.labels(column)[0]) <= max(len(table) / 3, 1)
+    return len(table.labels(column)[0]) <= min(max(len(table) / 3, 1), 10 if bare_name(column) == "id" else np.inf)
 
 
 def _key(name: str) -> str:

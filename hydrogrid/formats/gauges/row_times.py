@@ -33,6 +33,8 @@ _CLOCK = (
 _MINUTE = ("minute", "min", "mi", "分")
 _STAMP = re.compile(r"date|time|datum|fecha|yyyymmdd|aaaammjj|дата|日期|^day$|^data$|^zeit|年月日|日時|日付|時刻")
 _END = re.compile(r"(?<![a-z])(?:end|ending|to|until|bis)(?![a-z])|end(?:time|date)|終了")
+_LANGUAGES = re.compile(r"(?<=[^\x00-\x7f])/(?=[A-Za-z])")
+_DAY_OF_YEAR = ("doy", "dayofyear", "yday", "jday", "julianday")
 _ZONES = {"utc": "UTC", "gmt": "UTC", "jst": "Asia/Tokyo", "日本時間": "Asia/Tokyo"}
 
 
@@ -53,6 +55,8 @@ def time_columns(table: Table) -> list[str]:
         dates = [year, month, day]
     elif stamp:
         dates = [stamp]
+    elif year and (day := _named(table, _DAY_OF_YEAR)):
+        dates = [year, day]
     else:
         return []
     clock = next((name for name in table.columns if name not in dates and _is_clock(table, name, dates[-1])), None)
@@ -62,16 +66,31 @@ def time_columns(table: Table) -> list[str]:
     return [*dates, *filter(None, (clock, minute))]
 
 
-def read_times(table: Table) -> GaugeTimes:
+def require_times(table: Table) -> list[str]:
     names = time_columns(table)
     if not names:
         raise InputError(
             f"{table.path}: none of {quoted(table.columns)} holds dates. "
             "Give a column of times like 2006-01-31 09:00, or columns named year, month and day."
         )
+    return names
+
+
+def past_the_months_end(table: Table) -> np.ndarray:
+    """The rows whose columns of year, month and day make a date such as 30 February."""
+    names = time_columns(table)[:3]
+    if len(names) < 3 or names[0] == _stamp_column(table) or bare_name(names[1]) in _DAY_OF_YEAR:
+        return np.empty(0, int)
+    year, month, day = (np.nan_to_num(table.numbers(name, whole=True)).clip(0, 10**4).astype(int) for name in names)
+    return np.flatnonzero(~days_since_1970(year, month, day)[1] & (day > 28) & (day <= 31))
+
+
+def read_times(table: Table) -> GaugeTimes:
+    names = require_times(table)
     in_parts = names[0] != _stamp_column(table)
-    times, zone, has_hour_24 = _dates_from_parts(table, *names[:3]) if in_parts else _stamps(table, names[0])
-    of_day = names[3 if in_parts else 1 :]
+    count = 1 if not in_parts else 2 if bare_name(names[1]) in _DAY_OF_YEAR else 3
+    times, zone, has_hour_24 = _dates_from_parts(table, *names[:count]) if in_parts else _stamps(table, names[0])
+    of_day = names[count:]
     # Beside a whole time stamp, a column of hours only repeats it.
     if of_day and not (times.view(np.int64)[~np.isnat(times)] % DAY).any():
         seconds = table.clock(of_day[0])
@@ -95,7 +114,9 @@ def read_times(table: Table) -> GaugeTimes:
 
 
 def _named(table: Table, aliases: tuple[str, ...]) -> str | None:
-    return next((name for name in table.columns if bare_name(name) in aliases), None)
+    """A heading may be in two languages, as in '年/Year'."""
+    found = (name for name in table.columns if all(bare_name(part) in aliases for part in _LANGUAGES.split(name)))
+    return next(found, None)
 
 
 def _mm_after(table: Table, name: str | None) -> str | None:
@@ -106,6 +127,8 @@ def _mm_after(table: Table, name: str | None) -> str | None:
 
 def _stamp_column(table: Table) -> str | None:
     """The first column of dates. Digits alone, as in 20060131, count under a fitting name or in the first column."""
+    if "Representativt dygn" in table.columns:  # SMHI's day, beside the times of its readings
+        return "Representativt dygn"
     for position, name in enumerate(table.columns):
         if table.kind(name) == "time" and _share(table, name, r"\d\d?[:時].*") < 0.5:
             return name
@@ -139,7 +162,7 @@ def _stamps(table: Table, name: str) -> Stamps:
 def _is_clock(table: Table, name: str, date: str) -> bool:
     follows = table.columns.index(name) == table.columns.index(date) + 1
     is_named = bare_name(name) in _CLOCK or re.sub("utc|gmt|jst|local", "", bare_name(name)) in _CLOCK
-    pattern = r"\d\d?[:時].*|\d{1,4}" if is_named else r"\d\d?:\d\d.*"
+    pattern = r"\d\d?[:時].*|\d{1,4}(?: utc)?" if is_named else r"\d\d?:\d\d.*"
     return (is_named or follows) and _share(table, name, pattern) > 0.5
 
 
@@ -150,6 +173,11 @@ def _dates_from_parts(table: Table, *names: str) -> Stamps:
         table.require((numbers >= 1) & (numbers <= 9999), name, "is no part of a date. Correct it, or delete the row.")
         parts.append(numbers.astype(np.int64))
     table.require(parts[0] >= 100, names[0], "is a year without its century. Write all four digits.")
-    days, exists = days_since_1970(*parts)
-    table.require(exists, names[2], "makes no date in the calendar with its year and month. Correct it.")
+    if len(parts) == 2:
+        new_year, next_year = (days_since_1970(parts[0] + later, *np.ones((2, len(table)), int))[0] for later in (0, 1))
+        days = new_year + parts[1] - 1
+        exists = days < next_year
+    else:
+        days, exists = days_since_1970(*parts)
+    table.require(exists, names[-1], "makes no date in the calendar with its year and month. Correct it.")
     return Stamps((days * DAY).view("M8[s]"))

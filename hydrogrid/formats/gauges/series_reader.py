@@ -12,17 +12,25 @@ from hydrogrid.formats.gauges.downloads import JMA, LCD, Download, find_download
 from hydrogrid.formats.gauges.local_clock import closed_days
 from hydrogrid.formats.gauges.quality_flags import days_covered, read_flags
 from hydrogrid.formats.gauges.rain_column import is_same_station, rain_column, station_rows
-from hydrogrid.formats.gauges.row_times import GaugeTimes, holds_day_numbers, read_times, time_columns
+from hydrogrid.formats.gauges.row_times import (
+    GaugeTimes,
+    holds_day_numbers,
+    past_the_months_end,
+    read_times,
+    require_times,
+    time_columns,
+)
 from hydrogrid.formats.gauges.series import GaugeSeries
 from hydrogrid.formats.gauges.series_builder import LONGEST_STEP, Part, Values, build_series
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.formats.tables.headers import TRACE_MARKS, is_missing
 from hydrogrid.formats.tables.legend import definition, stated_codes, stated_units
 from hydrogrid.formats.tables.table_reader import Table, read_table
 
 log = logging.getLogger(__name__)
 
-_TRACES = dict.fromkeys(("t", "tr", "trace", "ts", "tra", "ip", "微量"), 0.0)
+_TRACES = dict.fromkeys(TRACE_MARKS, 0.0)
 
 
 def is_gauge_series(path: Path, encoding: str | None = None) -> bool:
@@ -84,10 +92,14 @@ def read_gauge(
 def _read_part(path: Path, wanted: list[str], reading: ReadingOptions, site: str | None) -> Part:
     table, station = station_rows(read_table(path, encoding=reading.encoding), site)
     download = find_download(table)
+    require_times(table)
+    names = [table.pick(name) for name in wanted] or [rain_column(table, download)]
+    # Some services give every month 31 rows, or every February 29.
+    if len(rows := past_the_months_end(table)) and all(map(is_missing, table.text(names[0], rows))):
+        table = table.where(np.delete(np.arange(len(table)), rows))
     times = read_times(table)
     if holds_day_numbers(table, times.column):
         log.warning("%s: '%s' is read as a spreadsheet's day numbers, from %s.", path, times.column, times.times[0])
-    names = [table.pick(name) for name in wanted] or [rain_column(table, download)]
     if download is LCD:
         table = lcd_reports(table, names[0])
         steps, is_last = lcd_steps(read_times(table).times, names[0])

@@ -6,7 +6,7 @@ import unicodedata
 _RAIN = re.compile(
     r"(?<![a-z]d)(?<!\b[dtg])(?<!ter)rain|prec(?!is|ed|ipitable)|qpe|prcp|ppt|nieder|regen|neerslag|plui|pluv|lluvia|chuva|piogg"
     r"|nedb[oø]|nederbo|opad|srazk|csapad|yag[iı]s|hujan|осадк|опади|βροχ|降水|雨量|降雨|강수|강우|ฝน"
-    r"|^(?:rr|rsk?|pr|pcp|pp|tp|sade)(?![a-z])"
+    r"|^(?:rre?|rsk?|pr|pcp|pp|tp|sade)(?![a-z])"
 )
 _OTHER = re.compile(
     r"\b(?:snow(?:fall|depth|melt|pack)?|snwd|swe|neige|nieve|neve|sneeuw\w*|schnee\w*|press(?:ure|ion)?|presion|pressao|baro\w*"
@@ -27,7 +27,9 @@ _OTHER_UNITS = re.compile(
 _NEVER_RAIN = re.compile(
     r"probabilit|\b(?:prob|chance|error)\b|wahrscheinlich|降水確率|reflectivit|anomal|quality.?index"
 )
-_RATE = re.compile(r"(?:rain|precip|prcp)\w*? ?(?:rate|flux)|^rate\b|intensi[dté]|強度|强度|интенсивн")
+_RATE = re.compile(
+    r"(?:rain|prec|prcp|regen|nieder)\w*? ?(?:rate|flux)|^(?:rate|taux|tasa)\b|intensi[dté]|強度|强度|интенсивн"
+)
 
 
 def words(text: str) -> str:

@@ -11,9 +11,11 @@ MISSING_MARKS = frozenset(
     ("", ".", "?", "#", "×", "✕", "x", "m", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "nd", "n.d.",
      "null", "none", "missing", "nodata", "no data", "欠測", "欠", "なし")
 )  # fmt: skip
+TRACE_MARKS = ("t", "tr", "trace", "ip", "微量")
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 _LONGEST_VALUE = 64
+_NOTE_ROWS = 20
 _RULE = re.compile(r"[-‐–—―−ー─/*]+|\.\.+")
 _NUMBER = re.compile(r"""(?:['=]"?)?[-+−]?(?:[.,]?\d[\d.,' ]*)(?:e[-+]?\d+)?"? ?(?:mm|年度?|[月日時分)\]*#])?""")
 _ERA = "明治|大正|昭和|平成|令和"
@@ -79,6 +81,8 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     # A title may hold a number or a date, so only a row as full as most ends the search for the header.
     solid = (number for number, row in enumerate(rows) if is_data[number] and _filled(row) >= max(usual, 2))
     end = next(solid, max((number for number in range(len(rows)) if is_data[number]), default=0))
+    if later := _header_after_notes(rows, is_data, end, key):
+        return Layout(later, later + 1, key)
     headers = [number for number in range(end) if is_full[number] and not is_data[number] and _names(rows[number])]
     if not headers:
         first = next(number for number in range(len(rows)) if is_full[number] or is_data[number])
@@ -86,6 +90,16 @@ def find_layout(rows: Sequence[Row]) -> Layout:
         return Layout(first, first + 1, key) if has_words and _names(rows[first]) else Layout(None, first, key)
     header = max(headers, key=lambda number: (*_merit(rows[number], key, usual), -sum(is_data[:number]), number))
     return Layout(header, next(n for n in range(header + 1, end + 1) if not _is_subheading(rows[n], key)), key)
+
+
+def _header_after_notes(rows: Sequence[Row], is_data: list[bool], first: int, key: int) -> int | None:
+    """A small table of notes on the station, with a header of another width, may stand before the table itself."""
+    number = next((n for n in range(first, min(first + _NOTE_ROWS, len(rows))) if not is_data[n]), None)
+    if not (first and number) or len(rows) < number + 2 * _NOTE_ROWS or not all(is_data[number + 1 :][:_NOTE_ROWS]):
+        return None
+    row = rows[number]
+    is_header = _KEY_WORDS.search(plain(_cell(row, key))) and not any(map(is_value, row)) and not is_comment(row, key)
+    return number if is_header and _filled(row) > _filled(rows[first - 1]) else None
 
 
 def is_comment(row: Row, key: int) -> bool:

@@ -119,6 +119,8 @@ def _scaled_units(text: str) -> str | None:
 
 
 def _plain_units(text: str) -> str | None:
+    if re.search(r"\bmmp?hr?$", text):
+        return "mm/h"
     matches = list(_UNITS.finditer(text)) or (list(_BARE_UNITS.finditer(text)) if names_rain(text) else [])
     found = set()
     for match in matches:

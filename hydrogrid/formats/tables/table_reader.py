@@ -14,7 +14,7 @@ import numpy as np
 from hydrogrid.errors import InputError, naming, suggestion
 from hydrogrid.formats.tables.cell_text import WIDEST, BadCell, Cells, split_text, tidy
 from hydrogrid.formats.tables.data_rows import find_rows
-from hydrogrid.formats.tables.headers import is_missing, is_time, is_value, plain
+from hydrogrid.formats.tables.headers import TRACE_MARKS, is_missing, is_time, is_value, plain
 from hydrogrid.formats.tables.text_files import as_utf8, read_member, read_unpacked
 from hydrogrid.formats.tables.written_dates import Stamps, parse_clock, parse_stamps
 from hydrogrid.formats.tables.written_numbers import decimal_mark, parse_numbers
@@ -77,7 +77,7 @@ class Table:
         if column not in self._kinds:
             kinds: Counter[str] = Counter()
             for cell, count in Counter(self.sample(column)).items():
-                if not is_missing(cell):
+                if not is_missing(cell) and plain(cell) not in TRACE_MARKS:
                     kinds["time" if is_time(cell) else "number" if is_value(cell) else "text"] += count
             self._kinds[column] = kinds.most_common(1)[0][0] if kinds else "empty"
         return self._kinds[column]
