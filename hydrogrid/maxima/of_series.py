@@ -11,6 +11,7 @@ from hydrogrid.formats.archives.tile_rain import TileRain
 from hydrogrid.formats.gauges.local_clock import offset_of
 from hydrogrid.formats.gauges.outages import without_outages
 from hydrogrid.formats.gauges.series import INCOMPLETE, GaugeSeries
+from hydrogrid.formats.meaning.quantities import names_peak
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.grid.clock import Clock
 from hydrogrid.maxima.accumulator import Accumulator
@@ -59,6 +60,8 @@ def gauge_maxima(
     timeline = Timeline(settings, clock, int(stamps[0]))
     years = timeline.years(stamps, will_grow)
     timeline.warn()
+    if names_peak(name := series.columns[column]) and settings.durations != (series.period,):
+        log.warning("'%s' is named as a maximum, not a total, but its values are added up. Check --column.", name)
 
     depths = np.asarray(series.depths[column], float)
     values, ends, counts = _accumulated(timeline, stamps, depths, years)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -58,6 +58,7 @@ class GaugeSource:
     missing: str | None = None
     trace: str | None = None
     encoding: str | None = None
+    _readings: list[str] = field(default_factory=list, init=False, repr=False, compare=False)  # of a series' columns
 
     @cached_property
     def options(self) -> ReadingOptions:
@@ -66,7 +67,7 @@ class GaugeSource:
     @property
     def reading(self) -> str:
         """The line that says how the values that were taken were understood."""
-        return self.series.reading if self.is_series else self.table.reading
+        return "; ".join(self._readings or [self.series.reading]) if self.is_series else self.table.reading
 
     @cached_property
     def is_series(self) -> bool:
@@ -88,11 +89,13 @@ class GaugeSource:
 
     @cached_property
     def series(self) -> GaugeSeries:
-        return without_outages(self._read(self.column, self.units))
+        return self._read(self.column, self.units)
 
     def _read(self, column: str | None, units: str | None) -> GaugeSeries:
         series = read_gauge(self.paths, column, units, reading=self.options, site=self.site, timezone=self.timezone)
-        return in_zone(series, self.timezone)
+        series = without_outages(in_zone(series, self.timezone))
+        self._readings.append(series.reading)
+        return series
 
     @cached_property
     def table(self) -> MaximaTable:

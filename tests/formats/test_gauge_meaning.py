@@ -140,6 +140,19 @@ def test_an_incomplete_value_counts_towards_the_maximum_alone(save):
     assert (maxima.values.item(), maxima.coverage.item()) == (412.5, 2 / 365)
 
 
+def test_a_spreadsheets_error_is_no_mark(save):
+    with pytest.raises(InputError, match="'#DIV/0!' under 'rain_mm' is not a number"):
+        read_gauge(save(days_of("date,rain_mm", 1, "#DIV/0!", 2)))
+
+
+def test_daily_peaks_are_not_added_up_in_silence(save, caplog):
+    series = read_gauge(save(days_of("date,max_1h_mm", 1, 5, 2)))
+    assert "each the peak of the 24h" in series.reading
+    for durations, count in (("1d", 0), ("2d", 1)):
+        gauge_maxima(series, MaximaSettings(durations, min_coverage=0))
+        assert len(warnings_in(caplog)) == count
+
+
 def test_a_total_of_three_days_counts_in_windows_that_hold_them(save):
     rows = "50,1", ",", ",", "120,3", "7,1", "0,"
     series = read_gauge(save(days_of("date,rain_mm,Period over which rainfall was measured (days)", *rows)))

@@ -57,3 +57,8 @@ def describes_values(text: str) -> bool:
 
 def names_rate(text: str) -> bool:
     return bool(_RATE.search(words(text)))
+
+
+def names_peak(text: str) -> bool:
+    """Whether this is a step's largest rain, such as 'max_1h_mm', and not its total."""
+    return bool(re.search(r"\b(?:max(?:imum)?|peak)(?![a-z])|最大", words(text)))

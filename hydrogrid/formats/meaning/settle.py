@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.meaning.declared import Declared
+from hydrogrid.formats.meaning.quantities import names_peak
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.grid.units import conversion
 from hydrogrid.notation import format_duration
@@ -37,7 +38,9 @@ class Meaning:
         units, span = self.units or "mm (assumed)", format_duration(self.period) if self.period else "step"
         is_rate = self.period and conversion(self.units, None)[1] != "mm"
         side = {"start": "after its stamp", "end": "before its stamp", None: "at its stamp"}[self.stamps]
-        covers = f"each the {'mean rate' if is_rate else 'total'} of the {span} {side}"
+        covers = (
+            f"each the {'peak' if names_peak(self.name) else 'mean rate' if is_rate else 'total'} of the {span} {side}"
+        )
         if self.is_total:
             since = "the day" if self.accumulated == "daily" else "the run"
             covers = f"each the total since {since} began, differenced into steps of {span}"

@@ -116,7 +116,7 @@ class Table:
             for mark in (mark.encode() for mark in marks if mark.encode() in content):
                 rows = np.flatnonzero(np.strings.endswith(texts, mark))
                 bare = np.strings.rstrip(texts[rows], mark + b" ")
-                is_number = np.strings.isdigit(np.strings.strip(np.strings.replace(bare, b".", b""), b"-"))
+                is_number = np.strings.rstrip(bare, b"0123456789") != bare
                 texts[rows[is_number]], found[rows[is_number]] = bare[is_number], mark[0]
             return parse_numbers(texts, self._decimal_mark, False, others), found
 
