@@ -33,12 +33,14 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None, left: int = 1) -> None:
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None, left: int = 1, rule: bool = True
+) -> None:
     """Aligned plain text that is never cut or wrapped, so it can be pasted. The first `left` columns align left."""
     prepare_streams()
     lines = [[_printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
+    lines[1:1] = [["-" * width for width in widths]] * rule
     if title:
         click.echo(_printable(title))
     for line in lines:

@@ -13,6 +13,7 @@ from hydrogrid.version import __version__
 _HOMES = {
     "sample": "hydrogrid.grid.sample",
     "annual_maxima": "hydrogrid.maxima.in_memory",
+    "inspect": "hydrogrid.maxima.inspection",
     "write_maxima": "hydrogrid.maxima.of_files",
     "open_maxima": "hydrogrid.formats.grid_files",
     "open_zones": "hydrogrid.formats.zone_files",

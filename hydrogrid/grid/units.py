@@ -26,6 +26,25 @@ _SPELLING = re.compile(
     rf"(?P<scale>1/10+|0\.0*1)?(?P<length>{'|'.join(_MILLIMETRES_IN)})"
     rf"(?:(?P<per>/)?(?P<count>\d+(?:\.\d+)?)?(?P<time>{'|'.join(_MINUTES_IN)})(?(per)|-1))?"
 )
+_TERM = re.compile(
+    r"[\s.*]*(?P<per>/)?\s*(?:(?P<number>\d+\.?\d*(?:[eE][-+]?\d{1,2})?)|(?P<name>[a-zA-Zµμ]+)(?P<power>[-+]?\d)?)"
+)
+# A unit's size in millimetres and hours, and its powers of length and time.
+_BASES = {
+    **{name: (size, 1, 0) for name, size in _MILLIMETRES_IN.items() if name.isalpha()},
+    **dict.fromkeys(("um", "µm", "μm", "micron", "micrometer", "micrometre"), (1e-3, 1, 0)),
+    **dict.fromkeys(("ft", "foot", "feet"), (304.8, 1, 0)),
+    **{
+        "nm": (1e-6, 1, 0),
+        "dm": (100.0, 1, 0),
+        "km": (1e6, 1, 0),
+        "mg": (1.0, 3, 0),
+        "g": (1e3, 3, 0),
+        "gram": (1e3, 3, 0),
+    },
+    **dict.fromkeys(("kg", "kilogram", "l", "L", "liter", "litre"), (1e6, 3, 0)),
+    **{name: (minutes / 60, 0, 1) for name, minutes in _MINUTES_IN.items()},
+}
 
 
 class _Units(NamedTuple):
@@ -48,7 +67,7 @@ def conversion(units: str | None, minutes: int | None) -> tuple[float, str]:
     if stated and minutes and stated != minutes:
         raise InputError(
             f"the units '{units}' are a depth in {format_duration(stated)}, but each value covers "
-            f"{format_duration(minutes)}. Give the right ones with --units."
+            f"{format_duration(minutes)}. Give the right ones with --units, or --period if the totals overlap."
         )
     if not is_rate:
         return size, DEPTH
@@ -90,17 +109,21 @@ def _common(units: str) -> _Units | None:
 
 
 def _uncommon(units: str) -> _Units | None:
-    if re.search(r"mon|year|yr|\ba-1|/a\b", units.lower()):  # no fixed time, and no rate that a maximum could have
+    """A product of powers as UDUNITS writes it, such as '1e-3 m', 'um s-1' or 'g/cm2'. Water has 1000 kg in 1 m3."""
+    size, lengths, times = 1.0, 0, 0
+    text = re.sub(r"\*\*|\^|[()]", "", units).replace(" per ", "/").strip()
+    terms = list(_TERM.finditer(text))
+    if "".join(term[0] for term in terms) != text:
         return None
-    from cf_units import Unit, suppress_errors
-
-    try:
-        with suppress_errors():
-            unit = Unit(units)
-            for target, is_rate in (("mm", False), ("kg m-2", False), ("mm h-1", True), ("kg m-2 h-1", True)):
-                # UDUNITS also "converts" a unit into its reciprocal.
-                if (unit / Unit(target)).is_dimensionless():
-                    return _Units(float(unit.convert(1.0, target)), is_rate)
-    except ValueError:
-        pass
-    return None
+    for term in terms:
+        name = (term["name"] or "").lower() if len(term["name"] or "") > 2 else term["name"]
+        unit = (
+            (float(term["number"]), 0, 0)
+            if term["number"]
+            else _BASES.get(name) or _BASES.get(name[:-1] * (len(name) > 3))
+        )
+        if not (unit and unit[0]):
+            return None
+        power = int(term["power"] or 1) * (-1 if term["per"] else 1)
+        size, lengths, times = size * unit[0] ** power, lengths + unit[1] * power, times + unit[2] * power
+    return _Units(float(f"{size:.14g}"), times == -1) if lengths == 1 and times in (0, -1) else None

@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from hydrogrid.errors import InputError
-from hydrogrid.formats.archives.listing import list_files
+from hydrogrid.formats.archives.listing import are_grids, list_files
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.netcdf.lazy_reader import open_netcdf
 from hydrogrid.maxima.maxima_settings import MaximaSettings
-from hydrogrid.maxima.of_files import Inputs, are_grids, names_of, write_maxima
+from hydrogrid.maxima.of_files import Inputs, names_of, write_maxima
 from hydrogrid.maxima.of_grid import grid_maxima
 from hydrogrid.maxima.of_series import pandas_maxima, series_table
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hydrogrid.errors import InputError
-from hydrogrid.formats.archives.listing import Paths, holds_grids, list_files
+from hydrogrid.formats.archives.listing import are_grids, list_files
 from hydrogrid.formats.endings import GRID, TABLE, check_ending
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.maxima.archive.workspace import Workspace
@@ -31,10 +31,6 @@ def names_of(inputs: Inputs) -> list[str]:
 
 def _listed(inputs: Inputs) -> Iterable[str | os.PathLike[str]]:
     return [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-
-
-def are_grids(files: Paths) -> bool:
-    return any(map(holds_grids, files.ends()))
 
 
 def write_maxima(inputs: Inputs, output: str | os.PathLike[str], *, update: bool = False, **options: Any) -> bool:
@@ -99,7 +95,7 @@ def run_maxima(
                 files, output, settings, Reading(options, skip_bad, update, between), engine, workspace,
                 mask=mask and Path(mask), chunks=chunks, attributes=attributes, bar=bar or no_bar,
             )  # fmt: skip
-    gauge = f"a gauge series, which {files.ends()[0]} is taken for"
+    gauge = f"a gauge series, which {files[0]} is taken for"
     _refuse(gauge, bbox=settings.bbox, mask=mask, variable=options.variable, crs=options.crs)
     check_ending(output, TABLE, f"the maxima of {gauge}, are")
     from hydrogrid.maxima.gauge_table import series_maxima

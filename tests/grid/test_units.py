@@ -5,7 +5,10 @@ from hydrogrid import InputError
 from hydrogrid.grid.units import conversion
 
 
-@pytest.mark.parametrize("units", ["mm", "cm", "m", "inches", "in", "millimetres", "ft", "0.1 mm"])
+@pytest.mark.parametrize(
+    "units",
+    ["mm", "cm", "m", "inches", "in", "millimetres", "ft", "0.1 mm", "1e-3 m", "dm", "0.5 mm", "m/1000", "m3 m-2"],
+)
 def test_depths(units):
     assert conversion(units, 30) == (pytest.approx(Unit(units).convert(1, "mm")), "mm")
 
@@ -15,6 +18,7 @@ def test_depths(units):
     [
         ("mm h-1", 1), ("mm/hr", 1), ("MM/HOUR", 1), ("ｍｍ／ｈ", 1), ("mm/day", 1 / 24), ("mm d**-1", 1 / 24),
         ("kg m-2 s-1", 3600), ("kg/m^2/s", 3600), ("kg.m-2.s-1", 3600), ("in/hr", 25.4), ("um s-1", 3.6),
+        ("g cm-2 s-1", 36000), ("kilogram meter-2 second-1", 3600), ("0.5 mm h-1", 0.5),
     ],
 )  # fmt: skip
 def test_rates(units, per_hour):

@@ -13,10 +13,7 @@ from pathlib import Path
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.archives.bundles import File, Opener
-from hydrogrid.formats.archives.registry import format_of, usual_name
-from hydrogrid.formats.archives.sources import packed_blocks, unpacked_block
-from hydrogrid.formats.netcdf.c_library import opened
-from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf
+from hydrogrid.formats.archives.packed_lists import Paths
 from hydrogrid.limits import check_limit
 from hydrogrid.runtime.locations import is_url, is_zarr
 
@@ -24,31 +21,13 @@ log = logging.getLogger(__name__)
 
 MAX_LIST_BYTES = 2**29
 _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|dat|xlsx|zip)(\.gz|\.bz2)?$", re.IGNORECASE)
+_ONLY_TABLE_NAME = re.compile(r"\.(csv|tsv|xlsx)(\.gz|\.bz2)?$", re.IGNORECASE)
 _MEMBERS_SEEN = 20  # of a bundle, to tell grids from tables
 _UNFINISHED_NAME = re.compile(r"\.(part|partial|filepart|tmp|crdownload)$", re.IGNORECASE)
 
 
 class _NoFilesError(InputError):
     """A folder, a pattern or a list that gives no file."""
-
-
-class Paths:
-    """Files' names, kept deflated: as a list, a million would take 200 MB."""
-
-    def __init__(self, paths: Iterable[str]) -> None:
-        self._blocks = list(packed_blocks(paths))
-
-    def __len__(self) -> int:
-        return sum(len(unpacked_block(block)) for block in self._blocks)
-
-    def __bool__(self) -> bool:
-        return bool(self._blocks)
-
-    def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(map(unpacked_block, self._blocks))
-
-    def ends(self) -> tuple[str, str]:
-        return unpacked_block(self._blocks[0])[0], unpacked_block(self._blocks[-1])[-1]
 
 
 def list_files(arguments: Iterable[str], output: Path | None = None, may_be_empty: bool = False) -> Paths:
@@ -84,26 +63,46 @@ def list_files(arguments: Iterable[str], output: Path | None = None, may_be_empt
     return Paths(files())
 
 
+def are_grids(files: Paths) -> bool:
+    """Whether these are a gridded archive, and not a gauge's tables."""
+    return holds_grids(files[0]) or holds_grids(files[-1])
+
+
+def _is_grid_name(name: str) -> bool:
+    """The formats are slow to import, so they are not asked about tables."""
+    if _ONLY_TABLE_NAME.search(name):
+        return False
+    from hydrogrid.formats.archives.registry import usual_name
+
+    return bool(usual_name().search(name))
+
+
 def holds_grids(path: str) -> bool:
-    """Whether a file is part of a gridded archive, and not a gauge's table."""
-    if is_zarr(path) or usual_name().search(path):
+    if is_zarr(path) or _is_grid_name(path):
         return True
+    if _ONLY_TABLE_NAME.search(path):
+        return False
+    from hydrogrid.formats.archives.registry import format_of
+
     with naming(path), Opener(path) as opener:
         for file in islice(opener.walk(), _MEMBERS_SEEN):
             if isinstance(file, File):
                 with file:
-                    if usual_name().search(file.member) or format_of(file):
+                    if _is_grid_name(file.member) or format_of(file):
                         return True
     return False
 
 
 def _is_maxima(path: Path) -> bool:
+    if not os.path.exists(path):
+        return False
+    from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_netcdf
+
     try:
         if not is_netcdf(path):
-            return bool(re.match(rb"year,[\w,]+,coverage\n", first_bytes(path, 1024)))
-        with opened(path) as handle:
-            return "annual_maximum" in handle.variables
-    except (InputError, OSError, RuntimeError):
+            return bool(re.match(rb"(#.*\n)*(site,)?year,[\w,]+\n", first_bytes(path, 4096)))
+        return "annual_maximum" in open_netcdf(path).variables
+    except InputError:
         return False
 
 
@@ -116,7 +115,7 @@ def _expand(entry: str, is_output: Callable[[str], bool]) -> Iterator[str]:
     if os.path.exists(entry):
         raise InputError(f"{entry}: this is a pipe or a device. Save it as a file first.")
     if not glob.has_magic(entry):
-        if usual_name().search(entry):
+        if _is_grid_name(entry):
             return iter([entry])  # its reader says that it is missing, and --skip-bad can leave it out
         raise InputError(f"{entry}: no such file or folder. Check the name.")
     matches = sorted(path for path in glob.glob(os.path.expanduser(entry), recursive=True) if not is_output(path))
@@ -150,11 +149,11 @@ def _walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str]:
 
 def _data_files(found: Iterable[str], where: str, is_output: Callable[[str], bool]) -> Iterator[str]:
     """Grids by their names or, failing that, by their bytes; else tables. Notes and checksums are left."""
-    others, has_grids, is_usual = [], False, usual_name().search
+    others, has_grids = [], False
     for path in found:
         if _UNFINISHED_NAME.search(path) or is_output(path):
             continue
-        if is_usual(path) or _starts_like_grid(path):
+        if _is_grid_name(path) or _starts_like_grid(path):
             has_grids = True
             yield path
         else:
@@ -200,7 +199,7 @@ def _located(entry: str, listing: str) -> str | None:
 
 def _is_list(path: str) -> bool:
     """Whether a file's first lines are the names of files or folders."""
-    if usual_name().search(path) or not os.path.isfile(path) or not os.access(path, os.R_OK):
+    if _is_grid_name(path) or not os.path.isfile(path) or not os.access(path, os.R_OK):
         return False
     with open(path, "rb") as file:
         lines = _lines(_text(file.read(2**16)))[:2]
@@ -208,7 +207,9 @@ def _is_list(path: str) -> bool:
     def is_name(line: str) -> bool:
         if "\0" in line or len(line) > 4096:
             return False
-        return bool(usual_name().search(line)) or _located(line, path) is not None
+        return _located(line, path) is not None or (
+            line.isprintable() and "." in line[-8:] and not re.search("[,;]", line) and _is_grid_name(line)
+        )
 
     return all(map(is_name, lines))
 

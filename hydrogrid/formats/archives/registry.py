@@ -28,5 +28,5 @@ def format_named(name: str) -> ArchiveFormat:
 
 def usual_name() -> re.Pattern[str]:
     """Finds the names of files that are meant as grids, or as tar files of them."""
-    endings = "|".join([*(candidate.usual_names for candidate in FORMATS), r"\.(?:tar|tgz|tbz2?)"])
+    endings = "|".join([r"\.(?:tar|tgz|tbz2?)", *[candidate.usual_names for candidate in FORMATS]])
     return re.compile(f"(?:{endings}){PACKED_ENDINGS}$", re.IGNORECASE)

@@ -1,7 +1,9 @@
 """What each file of an archive holds, from its header alone."""
 
+import math
+import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,25 +35,34 @@ class Scanned(NamedTuple):
     stamps: np.ndarray  # of all the steps, in the files' own order
     faults: list[Fault]
     companions: list[Fault]  # the first of those that were passed over, if any
+    is_cut: bool = False  # whether the time ran out inside a bundle
 
     @classmethod
     def joined(cls, parts: Sequence["Scanned"]) -> "Scanned":
         counts, stamps = (np.concatenate([np.empty(0, np.int64), *(part[n] for part in parts)]) for n in (1, 2))
         faults = [fault for part in parts for fault in part.faults]
         companions = [fault for part in parts for fault in part.companions][:1]
-        return cls(Sources.joined([part.sources for part in parts]), counts, stamps, faults, companions)
+        return cls(
+            Sources.joined([part.sources for part in parts]),
+            counts,
+            stamps,
+            faults,
+            companions,
+            any(part.is_cut for part in parts),
+        )
 
 
 def fault_of(path: str, member: str, error: InputError) -> Fault:
     return Fault(path, member, str(error).removeprefix(f"{path}: "))
 
 
-def scan_files(paths: Sequence[str], options: ReadingOptions) -> Scanned:
-    """Read the headers of some files, and of all that is bundled in them."""
+def scan_files(paths: Iterable[str], options: ReadingOptions, until: float = math.inf) -> Scanned:
+    """Read the headers of some files, and of all that is bundled in them: of that, only `until` a monotonic time."""
     counts: list[int] = []
     stamps: list[int] = []
     faults: list[Fault] = []
     companions: list[Fault] = []
+    cut: list[str] = []
 
     def sources_in(path: str) -> Iterator[Source]:
         before, foreign = (len(counts), len(faults), len(companions)), 0
@@ -60,6 +71,9 @@ def scan_files(paths: Sequence[str], options: ReadingOptions) -> Scanned:
                 if isinstance(file, Spoilt):
                     faults.append(Fault(path, file.member, str(file.error)))
                     continue
+                if file.member and len(counts) > before[0] + 3 and time.monotonic() > until:
+                    cut.append(path)
+                    return
                 try:
                     with file:
                         source, own = _scan(file, options)
@@ -87,7 +101,7 @@ def scan_files(paths: Sequence[str], options: ReadingOptions) -> Scanned:
                 faults.append(Fault(path, "", str(error)))
 
     sources = Sources.of(all_sources())
-    return Scanned(sources, np.array(counts, np.int64), np.array(stamps, np.int64), faults, companions[:1])
+    return Scanned(sources, np.array(counts, np.int64), np.array(stamps, np.int64), faults, companions[:1], bool(cut))
 
 
 class _Foreign(InputError):

@@ -1,12 +1,9 @@
 """The index of an archive's files. A million of them take a few megabytes, as they are kept deflated in blocks."""
 
 import json
-import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +11,13 @@ import numpy as np
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.archives.bundles import File, Hop, Opener, Version, plain_name
 from hydrogrid.formats.archives.interface import ArchiveFormat, Form
+from hydrogrid.formats.archives.packed_lists import BLOCK, packed_blocks, unpacked_block
 from hydrogrid.formats.archives.products import cf_netcdf, jma_grib2
 from hydrogrid.formats.archives.registry import format_named
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.notation import label_of
 
 CHANGED = "the file changed while it was being read. Run again."
-_BLOCK = 256
 _COLUMNS = np.dtype([("block", "<i4"), ("place", "<i2"), ("form", "<i4"), ("length", "<i8")])
 
 
@@ -65,18 +62,6 @@ class Source(NamedTuple):
         return is_touched or (self.length, self.checksum) != (twin.length, twin.checksum)
 
 
-def packed_blocks(items: Iterable[Any]) -> Iterator[bytes]:
-    """Anything that JSON can store, _BLOCK items to each."""
-    waiting = iter(items)
-    while block := list(islice(waiting, _BLOCK)):
-        yield zlib.compress(json.dumps(block).encode(), 1)
-
-
-@lru_cache(maxsize=16)
-def unpacked_block(block: bytes) -> list[Any]:
-    return json.loads(zlib.decompress(block))
-
-
 @dataclass(frozen=True, eq=False)
 class Sources:
     forms: list[Form]
@@ -89,7 +74,7 @@ class Sources:
         rows: list[tuple[int, ...]] = []
 
         def split(source: Source) -> tuple[Any, ...]:
-            rows.append((*divmod(len(rows), _BLOCK), forms.setdefault(source.form, len(forms)), source.length))
+            rows.append((*divmod(len(rows), BLOCK), forms.setdefault(source.form, len(forms)), source.length))
             return *source[:2], *source[4:]
 
         blocks = list(packed_blocks(map(split, sources)))

@@ -18,15 +18,18 @@ log = logging.getLogger(__name__)
 
 Locate = Callable[[Spot], str]  # a value's time and place, in words
 _DAY = 86400
+_NEXT_TO_NOTHING = 0.01  # mm
 _REPEATS, _REPEATED_SHARE = 5, 0.05  # of the steps with heavy rain: more than this in one cell is no weather
 
 
 def conclude(evidence: Evidence, meaning: Meaning, locate: Locate, timezone: str | None = None) -> str:
     """Check a whole series, and log its reading, which is returned for the attribute `input_reading`."""
     refuse_contradictions(evidence, meaning)
-    _check_least(evidence, meaning)
+    complaint = too_little(evidence, meaning)
+    if complaint and evidence.span[1] - evidence.span[0] >= 360 * _DAY and evidence.largest[0].value < _NEXT_TO_NOTHING:
+        raise InputError(complaint)
     line = say_reading(meaning.describe(timezone), evidence, locate)
-    for doubt in doubts(evidence, meaning, locate):
+    for doubt in [*doubts(evidence, meaning, locate), *filter(None, [complaint])]:
         log.warning("%s", doubt)
     return line
 
@@ -66,7 +69,7 @@ def left_out_notes(evidence: Evidence, locate: Locate) -> list[str]:
 def refuse_contradictions(evidence: Evidence, meaning: Meaning) -> None:
     """What part of a record is enough to show, so that a long run can stop early."""
     counts, name = evidence.counts, meaning.name
-    if _looks_accumulated(evidence):
+    if looks_accumulated(evidence):
         raise InputError(
             f"'{name}' looks like a running total: after a wet step it falls only {counts['falls']:,} times in "
             f"{counts['pairs']:,}. Give --accumulated daily (since the day began) or --accumulated running (since "
@@ -80,26 +83,24 @@ def refuse_contradictions(evidence: Evidence, meaning: Meaning) -> None:
         )
 
 
-def _looks_accumulated(evidence: Evidence) -> bool:
+def looks_accumulated(evidence: Evidence) -> bool:
     """Rain eases about as often as it grows. A running total grows or holds, and then drops all at once."""
     counts = evidence.counts
     is_lasting = len(evidence.rising_days) >= 3 or (not counts["falls"] and counts["holds"] > counts["rises"] / 10)
     return is_lasting and counts["rises"] >= 2.5 * counts["eases"] + 10 and counts["falls"] <= 0.35 * counts["pairs"]
 
 
-def _check_least(evidence: Evidence, meaning: Meaning) -> None:
-    if not evidence.largest or meaning.options.units:
-        return
+def too_little(evidence: Evidence, meaning: Meaning) -> str | None:
+    """A complaint if the values are too small for their units: next to nothing for weeks, or drizzle for a year."""
+    if meaning.options.units or len({spot.value for spot in evidence.largest}) < 2:  # one may be a residue of packing
+        return None
     top, days = evidence.largest[0].value, (evidence.span[1] - evidence.span[0]) / _DAY
-    complaint = (
-        f"in its units of {meaning.units or 'mm'}, no value of '{meaning.name}' in {days:,.0f} days is above "
-        f"{top:.2g} mm. Give the right units, such as --units m or --units 'kg m-2 s-1'; or --units mm if so dry."
+    if not ((days >= 20 and top < _NEXT_TO_NOTHING) or (days >= 360 and top < 0.3 and evidence.counts["wet"] > 30)):
+        return None
+    return (
+        f"'{meaning.name}', in its units of {meaning.units or 'mm'}, has no value above {top:.2g} mm in "
+        f"{days:,.0f} days. Give the right units, such as --units m or --units 'kg m-2 s-1'; or --units mm if so dry."
     )
-    is_varied = len({spot.value for spot in evidence.largest}) > 1  # and not one residue of packing
-    if is_varied and days >= 360 and top < 0.01:
-        raise InputError(complaint)
-    if is_varied and ((days >= 20 and top < 0.01) or (days >= 360 and top < 0.3 and evidence.counts["wet"] > 30)):
-        log.warning("%s", complaint[0].upper() + complaint[1:])
 
 
 def doubts(evidence: Evidence, meaning: Meaning, locate: Locate) -> list[str]:

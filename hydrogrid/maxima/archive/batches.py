@@ -68,6 +68,11 @@ class Batch:
                     is_blank = np.isnan(depths[:, 0, 0]).all() and np.isnan(depths).all()
                     yield TileRain.missing(len(depths)) if is_blank else TileRain(depths, np.arange(len(depths)))
 
+    def depths(self, shape: tuple[int, int]) -> np.ndarray:
+        """All the steps (step, row, column) of a batch without runs."""
+        parts: list = [np.full((n, *shape), np.nan, np.float32) if isinstance(n, int) else n for n in self.parts]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
     def __sizeof__(self) -> int:  # for a cluster's scheduler
         return sum(getattr(part[0] if isinstance(part, _Cut) else part, "nbytes", 0) for part in self.parts)
 
@@ -142,8 +147,7 @@ def differenced(
     meaning: Meaning, stamps: np.ndarray, shape: tuple[int, int], carried: Arrays | None, *batches: Batch
 ) -> tuple[Batch, Arrays]:
     """The rain of a round's running totals, and what the next round needs. A reset shows in the whole grid at once."""
-    parts = [part for batch in batches for part in batch.parts]
-    totals = np.concatenate([np.full((n, *shape), np.nan, np.float32) if isinstance(n, int) else n for n in parts])
+    totals = np.concatenate([batch.depths(shape) for batch in batches])
     seconds, is_daily, evidence = 60 * (meaning.period or 0), meaning.accumulated == "daily", Evidence()
     rain, carried = differences(totals.reshape(len(totals), -1), stamps, seconds, is_daily, carried)
     return Batch([screened(rain, stamps, meaning, evidence).reshape(totals.shape)], Report(0, [], evidence)), carried

@@ -10,9 +10,9 @@ import numpy as np
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.archives.bundles import version_of
 from hydrogrid.formats.archives.interface import Form
-from hydrogrid.formats.archives.listing import Paths
+from hydrogrid.formats.archives.packed_lists import Paths
 from hydrogrid.formats.archives.scanning import Fault, Scanned, scan_files
-from hydrogrid.formats.archives.sources import Source, packed_blocks, unpacked_block
+from hydrogrid.formats.archives.sources import Source
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.grid.clock import Clock
@@ -76,14 +76,14 @@ def scan(
 
     waiting = Paths(unknown())
     size, queue = min(max(len(waiting) // (4 * engine.workers), 1), 512), iter(waiting)
-    groups = [list(packed_blocks(group)) for group in iter(lambda: list(islice(queue, size)), [])]
+    groups = [Paths(group) for group in iter(lambda: list(islice(queue, size)), [])]
     results: dict[int, Scanned] = {}
 
     def collect(number: int, result: Scanned) -> None:
         results[number] = result
         advance(size)
 
-    engine.run([task(_scan_packed, group, reading.options) for group in groups], collect)
+    engine.run([task(scan_files, group, reading.options) for group in groups], collect)
     found = Scanned.joined([results.pop(number) for number in sorted(results)])
     if spoilt := [fault for fault in found.faults if _holds(taken, hash(fault.path)) and not fault.member]:
         others = f" ({len(spoilt) - 1} more files likewise)" if len(spoilt) > 1 else ""
@@ -97,10 +97,6 @@ def scan(
     steps, changed = check_alike(Steps.of(found), stored.steps.source(-1) if stored else None)
     report_faults(changed, reading.skip_bad)
     return steps.stamped_at_their_ends(reading.options, stored.clock.period if stored else None)
-
-
-def _scan_packed(blocks: Sequence[bytes], options: ReadingOptions) -> Scanned:
-    return scan_files([path for block in blocks for path in unpacked_block(block)], options)
 
 
 def _holds(rising: np.ndarray, number: int) -> bool:

@@ -12,9 +12,9 @@ import numpy as np
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.archives.bundles import version_of
-from hydrogrid.formats.archives.listing import Paths
+from hydrogrid.formats.archives.packed_lists import Paths
 from hydrogrid.formats.meaning.verdict import conclude
-from hydrogrid.grid.places.cropping import Area, boxed, masked
+from hydrogrid.grid.places.cropping import boxed, masked
 from hydrogrid.grid.tiles import cut_tiles
 from hydrogrid.limits import check_limit
 from hydrogrid.maxima.archive.checkpoint import Checkpoints
@@ -22,7 +22,7 @@ from hydrogrid.maxima.archive.output import write_maxima
 from hydrogrid.maxima.archive.plan import Plan, Reading, plan_run, scan
 from hydrogrid.maxima.archive.rounds import Progress, Rounds
 from hydrogrid.maxima.archive.state import State, check_settings, read_state
-from hydrogrid.maxima.archive.steps import Steps
+from hydrogrid.maxima.archive.steps import Steps, grid_of
 from hydrogrid.maxima.archive.workspace import Workspace
 from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.maxima.of_grid import TILE_SIDE, locator
@@ -81,7 +81,9 @@ def archive_maxima(
         return False
     plan.timeline.warn()
 
-    area = area_of(plan.steps, reading, settings.bbox)
+    grid = grid_of(plan.steps, reading.options)
+    with naming(plan.steps.source(-1).label):
+        area = boxed(grid, settings.bbox)
     if mask_field:
         with naming(mask):
             area = masked(area, mask_field.values, mask_field.grid)
@@ -116,14 +118,6 @@ def archive_maxima(
     report_coverage(best, settings)
     _summarize(plan, area.grid.shape)
     return True
-
-
-def area_of(steps: Steps, reading: Reading, bbox: tuple[float, ...] | None) -> Area:
-    """The grid is that of the latest file at hand. Those of earlier updates may be gone."""
-    sources = map(steps.source, reversed(range(len(steps.rows))))
-    latest = next((source for source in sources if version_of(source.path) == source.version), steps.source(-1))
-    with latest.opened() as file:
-        return boxed(latest.format.grid(file, latest.form, reading.options), bbox)
 
 
 def _check_same(stored: State, identity: Mapping[str, Any], reading: Reading) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
+from hydrogrid.formats.archives.bundles import version_of
 from hydrogrid.formats.archives.interface import Form
 from hydrogrid.formats.archives.registry import format_named
 from hydrogrid.formats.archives.scanning import Fault, Scanned
@@ -14,6 +15,7 @@ from hydrogrid.formats.archives.sources import Source, Sources
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.meaning.settle import Meaning, period_of, settle, warn_of_doubts
 from hydrogrid.grid.clock import Clock, format_stamp
+from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.time_axis import StrayStep, check_lattice, find_clock, usual_spacing
 from hydrogrid.grid.units import stated_minutes
 
@@ -162,6 +164,14 @@ def clock_of(steps: Steps, timezone: str | None, options: ReadingOptions) -> tup
                     "Give files with the same steps."
                 )
     return replace(clock, stamps_end_step=meanings[form].stamps is not None), meanings
+
+
+def grid_of(steps: Steps, options: ReadingOptions) -> Grid:
+    """That of the latest file at hand. Those of earlier updates may be gone."""
+    sources = map(steps.source, reversed(range(len(steps.rows))))
+    latest = next((source for source in sources if version_of(source.path) == source.version), steps.source(-1))
+    with latest.opened() as file:
+        return latest.format.grid(file, latest.form, options)
 
 
 def cadence_of(steps: Steps, clock: Clock) -> int:

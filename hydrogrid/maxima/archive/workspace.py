@@ -14,12 +14,14 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hydrogrid.errors import RunError
 from hydrogrid.maxima.archive.packing import Packed
-from hydrogrid.maxima.archive.state import Blob
 from hydrogrid.runtime.atomic import hidden_prefix, is_running, this_machine, write_failure
+
+if TYPE_CHECKING:
+    from hydrogrid.maxima.archive.state import Blob
 
 HEARTBEAT = 20  # seconds between touches of a claim
 STALE_AFTER = 300  # seconds without one: the only sign that a run on another machine was killed
@@ -101,8 +103,10 @@ class Workspace:
                         (self.folder / name).unlink()
 
     @contextmanager
-    def new_file(self) -> Iterator[Callable[[Packed], Blob]]:
+    def new_file(self) -> Iterator[Callable[[Packed], "Blob"]]:
         """A function that appends bytes to a new file, and says where they lie."""
+        from hydrogrid.maxima.archive.state import Blob  # which brings libraries that a gauge's run does without
+
         path = self.folder / f"{uuid.uuid4().hex}.blobs"
         try:
             with path.open("xb") as file:
@@ -117,7 +121,7 @@ class Workspace:
         except (OSError, ValueError, TypeError):
             return None
 
-    def save(self, index: dict[str, Any], blobs: Iterable[Blob]) -> None:
+    def save(self, index: dict[str, Any], blobs: Iterable["Blob"]) -> None:
         """Replace the checkpoint, and remove the files that only the old one needed."""
         with self.new_file() as write:
             written = write([json.dumps(index).encode()])
