@@ -34,7 +34,7 @@ def _of_series(series: GaugeSeries) -> dict[str, Any]:
     edges = np.flatnonzero(np.diff(np.isnan(depths), prepend=False, append=False))
     firsts, lengths = edges[::2], edges[1::2] - edges[::2]
 
-    def time(step: int) -> str:
+    def time(step: Any) -> str:
         return format_time(stamps[step], series.step)
 
     return {

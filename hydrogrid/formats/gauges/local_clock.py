@@ -37,7 +37,7 @@ def closed_days(times: np.ndarray) -> tuple[np.ndarray, bool]:
 
 def _is_in_order(times: np.ndarray) -> bool:
     gaps = np.diff(times)
-    return len(gaps) > 0 and max(np.mean(gaps > 0), np.mean(gaps < 0)) > 0.99
+    return bool(len(gaps) and max(np.mean(gaps > 0), np.mean(gaps < 0)) > 0.99)
 
 
 def offset_of(zone: str, time: np.datetime64, month: int = 1) -> int:

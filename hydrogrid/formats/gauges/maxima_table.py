@@ -107,8 +107,9 @@ class MaximaTable:
         site_of, largest = np.full(len(table), -1), np.arange(len(table))  # and the row of each row's rank 1
         for number, rows in enumerate(groups.values()):
             site_of[rows] = number
-            firsts = {self.years[row]: row for row in rows[rank_of[rows] == 1]} if ranks > 1 else {}
-            largest[rows] = [firsts.get(self.years[row], row) for row in rows] if firsts else rows
+            if ranks > 1:
+                firsts = {self.years[row]: row for row in rows[rank_of[rows] == 1]}
+                largest[rows] = np.array([firsts.get(self.years[row], row) for row in rows])
 
         records = []
         for column, (depths, units, is_whole) in self.depths(columns).items():

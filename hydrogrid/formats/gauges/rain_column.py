@@ -73,7 +73,7 @@ def _candidates(table: Table, others: list[str], numeric: list[str]) -> list[str
 
 def _has_dry_steps(table: Table, column: str) -> bool:
     cells = table.sample(column)
-    return len(cells) < 20 or np.mean([is_missing(cell) or not cell.strip("0.,") for cell in cells]) > 0.05
+    return len(cells) < 20 or sum(is_missing(cell) or not cell.strip("0.,") for cell in cells) > len(cells) / 20
 
 
 def _is_jma_total(table: Table, column: str) -> bool:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -134,7 +134,9 @@ def _joined(files: list[tuple[Values, np.ndarray]]) -> tuple[Values, np.ndarray]
     slots = np.concatenate([own for _, own in files])
     order = np.argsort(slots, kind="stable")
     names = "numbers", "failed", "incomplete", "days"
-    arrays = {name: np.concatenate([getattr(values, name) for values, _ in files])[order] for name in names}
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(values, name) for values, _ in files])[order] for name in names
+    }
     return files[0][0]._replace(**arrays), slots[order]
 
 

@@ -61,8 +61,8 @@ def stated_units(table: Table, column: str) -> str | None:
                 f"{table.path}: the text above the table gives '{column}' in {scaled}, but its values have decimals. "
                 "Say which is right with --units."
             )
-    stated = set(map(_plain_units, lines)) - {None}
-    return stated.pop() if len(stated) == 1 else None
+    titled = set(map(_plain_units, lines)) - {None}
+    return titled.pop() if len(titled) == 1 else None
 
 
 def units_in(name: str) -> str | None:

@@ -74,7 +74,8 @@ def read_bounded(
         with open_stream() as stream:
             if most:
                 return stream.read(most)
-            pieces, size, cells = [], 0, 0
+            pieces: list[bytes] = []
+            size = cells = 0
             while piece := stream.read(_PIECE):
                 size, sample = size + len(piece), piece[::_SAMPLING]
                 cells += _SAMPLING * (sample.count(b"\n") + max(map(sample.count, b",;\t")))
