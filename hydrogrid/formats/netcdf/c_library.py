@@ -42,9 +42,22 @@ def library_lock() -> Iterator[None]:
                 NETCDFC_LOCK.release()
 
 
+class _Name:
+    """netCDF4 opens str(name), but looks for the path first, and starts a file afresh if it finds none."""
+
+    def __init__(self, path: Path | str) -> None:
+        self._bytes = os.fsencode(os.path.abspath(path))
+
+    def __str__(self) -> str:
+        return self._bytes.decode("latin-1")
+
+    def __fspath__(self) -> bytes:
+        return self._bytes
+
+
 def open_handle(path: Path | str, mode: str = "r") -> Any:
     """A netCDF4.Dataset. The name goes through as bytes, so that any name works in any locale."""
-    return netCDF4.Dataset(os.fsencode(os.path.abspath(path)).decode("latin-1"), mode, encoding="latin-1")  # type: ignore[arg-type]
+    return netCDF4.Dataset(_Name(path), mode, encoding="latin-1")  # type: ignore[arg-type]
 
 
 @contextmanager
