@@ -65,6 +65,8 @@ FIT_OPTIONS = [
 @options.together(*FIT_OPTIONS)
 @click.option("--like", type=options.PATH, help="Fit a table of gauges alone, onto this grid's valid cells.")
 @options.together(gauge_options.days_column, gauge_options.keep_large)
+@click.option("--min-coverage", type=float, help="With --days-column: the share of its days that a year needs.")
+@options.together(options.missing, options.trace, options.encoding)
 @options.together(options.variable, options.column, options.years, options.units, options.duration)
 @options.together(options.workers, options.chunks, options.scheduler)
 @options.common

@@ -46,7 +46,11 @@ def fit(
     column: str | None = None,
     zone_field: str | None = None,
     days_column: str | None = None,
+    min_coverage: float | None = None,
     keep_large: bool = False,
+    missing: Sequence[float] | float | str | None = None,
+    trace: Sequence[float] | float | str | None = None,
+    encoding: str | None = None,
     keep_dry_years: bool = False,
     gauges: Any = None,
     sites: Any = None,
@@ -102,8 +106,11 @@ def fit(
         What to take (years like '1981-2000'), and its units and duration ('60min') if it does not say.
     chunks, workers
         A tile's side [cells], and the threads for an input in memory. Neither changes a result.
-    days_column, keep_large
-        A table's column of days observed, so that part-years are left out; and whether to keep the large ones.
+    days_column, min_coverage, keep_large
+        A table's column of days observed, the share of them that a year needs, and whether a part-year stays if it is
+        above the full years' median. With `gauges`, they are for that table.
+    missing, trace, encoding
+        The codes for no value ('none' keeps even 9999) and for no rain, in the input's units; and a table's encoding.
     keep_dry_years
         A year of at most `min_depth` is dry, not missing.
     gauges, sites, gauge_column

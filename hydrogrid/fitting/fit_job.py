@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from hydrogrid.fitting.run_summary import RunSummary
+    from hydrogrid.formats.maxima_reading import MaximaReading
     from hydrogrid.grid.checked_maxima import Maxima
     from hydrogrid.grid.tiles import TiledDataset
     from hydrogrid.runtime.engine import Engine
@@ -42,6 +43,7 @@ class FitJob:
         years: object = None,
         duration: str | int | None = None,
         days_column: str | None = None,
+        min_coverage: float | None = None,
         keep_large: bool = False,
         **options: Any,
     ) -> None:
@@ -50,7 +52,16 @@ class FitJob:
         self._reading = ReadingOptions(**options)
         self._maxima, self._paths = maxima, _paths_in(maxima)
         self._zones, self._zone_field, self._chunks = zones, zone_field, chunks
-        self._years, self._duration, self._days_column, self._keep_large = years, duration, days_column, keep_large
+        self._years, self._duration = years, duration
+        self._part_years: dict[str, Any] = {
+            "days_column": days_column,
+            "min_coverage": min_coverage,
+            "keep_large": keep_large,
+        }
+        if days_column is None and (min_coverage is not None or keep_large):
+            raise InputError("--min-coverage and --keep-large need the column that counts the days: --days-column.")
+        if min_coverage is not None and not 0 <= min_coverage <= 1:
+            raise InputError(f"--min-coverage is a share from 0 to 1, such as 0.9; not {min_coverage}.")
         self.choices.check_method(self.settings.method, self.settings.distribution, self.settings.ranks)
         if self.choices.like is not None:
             self._check_gauges_alone()
@@ -81,7 +92,8 @@ class FitJob:
                 advance()
 
             writer.put_tiles(plan, engine, watch)
-            writer.set_attributes({**(attributes or {}), **summary.close()})
+            with self._naming():
+                writer.set_attributes({**(attributes or {}), **summary.close()})
         return summary.lines()
 
     def dataset(self, engine: "Engine") -> "xr.Dataset":
@@ -98,16 +110,20 @@ class FitJob:
         return dataset
 
     def _plan(self, engine: "Engine") -> tuple["TiledDataset", "RunSummary"]:
-        from hydrogrid.fitting.run_summary import RunSummary
+        from hydrogrid.fitting.run_summary import RunSummary, with_evidence
 
-        plan, maxima = self._plan_grid(engine) if self.choices.like is None else self._plan_gauges()
-        return plan, RunSummary(maxima, plan)
+        if self.choices.like is not None:
+            plan, maxima = self._plan_gauges()
+            return plan, RunSummary(maxima, plan)
+        reading = self._read()
+        plan = with_evidence(self._plan_grid(reading.maxima, engine), reading)
+        return plan, RunSummary(reading.maxima, plan, reading)
 
-    def _plan_grid(self, engine: "Engine") -> tuple["TiledDataset", "Maxima"]:
+    def _plan_grid(self, maxima: "Maxima", engine: "Engine") -> "TiledDataset":
         from hydrogrid.fitting.planning import check_years, plan_fit
         from hydrogrid.grid.tiles import cut_tiles
 
-        maxima, zones, choices, chain = self._read(), self._zones, self.choices, None
+        zones, choices, chain = self._zones, self.choices, None
         log.debug("Read %d years of %d x %d cells, in %s.", len(maxima.years), *maxima.grid.shape, maxima.units)
         with self._naming():
             check_years(maxima, self.settings)
@@ -128,10 +144,10 @@ class FitJob:
                     Layout.of(maxima.grid).require_placed()
                 options = ReadingOptions(column=choices.gauge_column, encoding=self._reading.encoding)
                 wanted = maxima.durations, options, "--gauge-column"
-                gauges = read_network(choices.gauges, choices.sites, *wanted, self._days_column, self._keep_large)
+                gauges = read_network(choices.gauges, choices.sites, *wanted, **self._part_years)
             chain = Chain(maxima, self.settings, choices, gauges, engine, self._reading.encoding)
         with self._naming():
-            return plan_fit(maxima, self.settings, tiles, zones, chain), maxima
+            return plan_fit(maxima, self.settings, tiles, zones, chain)
 
     def _plan_gauges(self) -> tuple["TiledDataset", "Maxima"]:
         from hydrogrid.fitting.corrections.gauges_alone import fit_gauges
@@ -139,8 +155,9 @@ class FitJob:
 
         source = self._paths[0] if self._paths else self._maxima
         durations = None if self._duration is None else (parse_duration(self._duration),)
-        rows = self._days_column, self._keep_large, self._years
-        table = read_network(source, self.choices.sites, durations, self._reading, "--column", *rows)
+        table = read_network(
+            source, self.choices.sites, durations, self._reading, years=self._years, **self._part_years
+        )
         return fit_gauges(table, replace(self.settings, method="pooled"), self.choices, self._chunks)
 
     def _check_gauges_alone(self) -> None:
@@ -161,18 +178,19 @@ class FitJob:
     def _naming(self) -> AbstractContextManager[None]:
         return naming(self._paths[0]) if self._paths else nullcontext()
 
-    def _read(self) -> "Maxima":
-        from hydrogrid.formats.grid_files import read_maxima
-        from hydrogrid.grid.checked_maxima import as_maxima
+    def _read(self) -> "MaximaReading":
+        from hydrogrid.formats.grid_files import open_reading
+        from hydrogrid.formats.maxima_reading import MaximaReading
 
-        reading = self._reading
+        part_years = {} if self.choices.gauges is not None else self._part_years
         if self._paths:
-            return read_maxima(
-                self._paths, reading.variable, reading.column, self._years, reading.units, self._duration
-            )
-        if reading.column:
-            raise InputError("`column` picks from a table. Of a Dataset, pick with `variable`.")
-        return as_maxima(self._maxima, reading.variable, self._years, reading.units, self._duration)
+            return open_reading(self._paths, self._reading, self._years, self._duration, **part_years)
+        if self._reading.column or part_years.get("days_column"):
+            raise InputError("`column` and `days_column` pick from a table's file. Of a Dataset, pick a `variable`.")
+        reading = MaximaReading.of(self._maxima, self._reading, self._duration)
+        if reading.lacks_units:
+            log.warning("'%s' has no units, so mm is assumed. --units gives others.", reading.declared.name)
+        return reading.in_years(self._years)
 
 
 def _take(settings: Any, options: dict[str, Any]) -> Any:

@@ -13,6 +13,8 @@ from dask.delayed import delayed
 
 from hydrogrid.fitting.patches import SCREENING
 from hydrogrid.fitting.screening import Screening
+from hydrogrid.formats.maxima_reading import MaximaReading
+from hydrogrid.formats.meaning.evidence import Evidence
 from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.tiles import TiledDataset, TileResult
 from hydrogrid.notation import format_duration, format_years
@@ -23,6 +25,7 @@ log = logging.getLogger(__name__)
 
 # Beside a tile's variables: its Notes, and where there are several areas, the result of the one that is summed up.
 NOTES, FIRST_AREA = "notes", "first_area"
+_EVIDENCE = "evidence"
 SHORT_RECORD = 40  # years
 # The RMS errors of `local` for 60 min and 24 h, from benchmarks/accuracy.py. They fall with the root of the years.
 LOCAL_ERRORS, MEASURED_YEARS = (0.23, 0.29), 16
@@ -36,7 +39,8 @@ class Notes(NamedTuple):
 
 
 class RunSummary:
-    def __init__(self, maxima: Maxima, plan: TiledDataset) -> None:
+    def __init__(self, maxima: Maxima, plan: TiledDataset, reading: MaximaReading | None = None) -> None:
+        self._reading, self._evidence = reading, Evidence()
         self.maxima, self._attributes = maxima, dict(plan.template.attrs)
         self._corrections = self._attributes.get("corrections", "").split()
         self._is_local = self._attributes["method"] == "local" and "zones" not in self._attributes
@@ -54,6 +58,8 @@ class RunSummary:
         self._pooling: TileResult = {}
 
     def add(self, result: TileResult) -> None:
+        if _EVIDENCE in result:
+            self._evidence.add(result[_EVIDENCE])
         result = result.get(FIRST_AREA, result)
         self._notes = result.get(NOTES, self._notes)
         for name, counts in self._counts.items():
@@ -74,6 +80,14 @@ class RunSummary:
 
     def close(self) -> dict[str, int | str]:
         """Log what is probably wrong. Returns the attributes that are known only now, with the warnings among them."""
+        attributes: dict[str, int | str] = {}
+        if self._reading:
+            if not self._reading.options.units:
+                self._screening.refuse_stale_units()
+            fate = "dry" if "dry_years" in self._corrections else "missing"
+            dry = self._screening.dry_count
+            notes = [f"{dry:,} of the values are at or below --min-depth, and count as {fate}"] if dry else []
+            attributes["input_reading"] = self._reading.conclude(self._evidence, notes)
         warnings = self._screening.warnings()
         warnings += [] if "dry_years" in self._corrections else self._screening.dry_years()
         warnings += [] if "covariate" in self._corrections else self._screening.trends()
@@ -87,7 +101,8 @@ class RunSummary:
             )
         for warning in warnings:
             log.warning("%s", warning)
-        attributes: dict[str, int | str] = {"warnings": "\n".join(warnings)} if warnings else {}
+        if warnings:
+            attributes["warnings"] = "\n".join(warnings)
         if self._pooling:
             attributes["windows"] = "; ".join(",".join(self._windows(at)) for at in range(len(self._counts["status"])))
         if len(self._durations) > 1:
@@ -131,6 +146,16 @@ class RunSummary:
                 "and gives limits."
             )
         return lines
+
+
+def with_evidence(plan: TiledDataset, reading: MaximaReading) -> TiledDataset:
+    """The plan, whose tiles also tell what was left out of the input."""
+    pairs = zip(plan.tasks, reading.evidence(plan.tiles), strict=True)
+    return replace(plan, tasks=[delayed(_with_evidence)(*pair) for pair in pairs])
+
+
+def _with_evidence(result: TileResult, evidence: Evidence) -> TileResult:
+    return result | {_EVIDENCE: evidence}
 
 
 def lazy_with_warnings(plan: TiledDataset, summary: RunSummary) -> xr.Dataset:

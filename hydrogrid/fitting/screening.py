@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydrogrid.errors import InputError
 from hydrogrid.grid.checked_maxima import RAINFALL, Maxima
 from hydrogrid.grid.units import RATE
-from hydrogrid.grid.world_records import FILL_VALUES, world_record
+from hydrogrid.grid.world_records import world_record
 from hydrogrid.notation import format_duration, format_years
 from hydrogrid.stats.status import DEPTH_MARGIN
 from hydrogrid.stats.trend import trend_of, trend_sums
@@ -18,6 +19,7 @@ _LOW_SHARE = 0.6  # of the usual median
 _LOW_SPREADS = 3.5  # robust standard deviations of the years' log medians
 _MOST_DRY = 0.05  # of the years with data
 _TREND_P_VALUE = 0.01
+_LEAST_LARGEST = 1.0  # mm: what some year of some cell must reach
 
 # A positive float32's leading bits rise with its logarithm: sixteen bins to each doubling, from 1/64 up to 32768.
 _SHIFT = 19
@@ -110,9 +112,27 @@ class Screening:
             label = f"{format_duration(durations[position])}: " if len(durations) > 1 else ""
             factor = self.maxima.factors[position] if self.maxima.factors else 1.0
             minutes = durations[position] if durations else _assumed_minutes(self.maxima.units)
-            texts = self._low_years(total), self._negative(total, factor), *self._too_high(total, factor, minutes)
+            texts = self._low_years(total), self._negative(total, factor), self._too_high(total, minutes)
             found += [label + text for text in texts if text]
         return found
+
+    def refuse_stale_units(self) -> None:
+        """Maxima of metres a day, or of a thousandth of a millimetre, are not in the units that their file states."""
+        for total in self._totals if self.maxima.quantity == RAINFALL else ():
+            highest, wet = total.highest, total.trend[0].sum()
+            is_vast = total.past_record - highest.times > max(wet / 2, 4)  # and not one code, repeated
+            is_tiny = 0 < highest.value < _LEAST_LARGEST and total.histograms.sum() > 2 * max(wet, highest.times)
+            if is_vast or (0 < highest.value < _LEAST_LARGEST / 100) or is_tiny:
+                found = "most are above the world record, and " * bool(is_vast) + f"the largest is {highest.value:.3g}"
+                raise InputError(
+                    f"in the units that are stated, these are no annual maxima of rain: {found} {self.maxima.units}. "
+                    "Give the right ones with --units, such as mm, m or '0.1 mm'"
+                    + (", or give the --duration." if is_vast and not self.maxima.durations else ".")
+                )
+
+    @property
+    def dry_count(self) -> int:
+        return sum(total.dry for total in self._totals)
 
     def dry_years(self) -> list[str]:
         share = max((total.dry / max(total.dry + total.trend[0].sum(), 1) for total in self._totals), default=0)
@@ -165,24 +185,15 @@ class Screening:
             f"{self.maxima.years[total.lowest.year]}: probably an undeclared fill value. They count as missing."
         )
 
-    def _too_high(self, total: _Summary, factor: float, minutes: int) -> list[str]:
-        highest, record = total.highest, world_record(minutes)
-        stored, year = highest.value / factor, self.maxima.years[highest.year]
-        looks_like_fill = bool(np.isclose(stored, FILL_VALUES, rtol=1e-6).any())
-        is_fill = looks_like_fill and (highest.value > record or stored > 5000 or (stored > 900 and highest.times > 2))
-        found, others = [], total.past_record
-        if is_fill:
-            others -= highest.times if highest.value > record else 0
-            found.append(
-                f"{_values(highest.times)} {stored:g}, first in {year}: probably an undeclared fill value, but fitted "
-                "as rain. Mark it as missing in the file."
-            )
-        if others and self.maxima.quantity == RAINFALL:
-            largest = "" if is_fill else f", up to {highest.value:g} {self.maxima.units} in {year}"
-            remedy = "Check them and the units" + ("" if self.maxima.durations else ", or give the --duration")
-            time = format_duration(minutes)
-            found.append(f"{_values(others)} above the world record of {record:g} mm in {time}{largest}. {remedy}.")
-        return found
+    def _too_high(self, total: _Summary, minutes: int) -> str | None:
+        if not total.past_record or self.maxima.quantity != RAINFALL:
+            return None
+        largest = f"{total.highest.value:g} {self.maxima.units} in {self.maxima.years[total.highest.year]}"
+        return (
+            f"{_values(total.past_record)} above the world record of {world_record(minutes):g} mm in "
+            f"{format_duration(minutes)}, up to {largest}, and fitted as rain. Check --units and --missing"
+            + ("." if self.maxima.durations else ", or give the --duration.")
+        )
 
 
 def duration_labels(durations: tuple[int, ...]) -> list[str]:

@@ -4,28 +4,29 @@ import logging
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError, naming
+from hydrogrid.formats.maxima_reading import MaximaReading
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_netcdf
 from hydrogrid.grid.checked_maxima import (
     Maxima,
     arranged,
     as_dataset,
-    as_maxima,
     pick_variable,
     read_durations,
-    with_years,
 )
 from hydrogrid.grid.geometry import Grid, find_grid
 from hydrogrid.grid.places.mesh import mesh_axes, mesh_grid
-from hydrogrid.grid.units import DEPTH
 from hydrogrid.grid.years import year_coordinate
 from hydrogrid.limits import check_limit
+from hydrogrid.runtime.locations import as_path
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +53,7 @@ def open_maxima(
     years: Iterable[int] | str | None = None,
     units: str | None = None,
     duration: str | int | None = None,
+    encoding: str | None = None,
 ) -> xr.Dataset:
     """Annual maxima from any file that ``hydrogrid fit`` reads, ready for ``hydrogrid.fit``.
 
@@ -65,6 +67,8 @@ def open_maxima(
         Which to take, such as '1981-2000'.
     units, duration
         The input's units and duration ('60min'), where it does not say.
+    encoding
+        A table's encoding, in place of the guess.
 
     Returns
     -------
@@ -72,41 +76,48 @@ def open_maxima(
         ``annual_maximum([duration,] [rank,] year, y, x)`` in mm, or in mm h-1 for a rate of unknown duration, with the
         grid's coordinates. Values from NetCDF, and from a large table, are dask arrays: ``.load()`` reads them.
     """
-    listed = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return as_dataset(read_maxima([Path(path) for path in listed], variable, column, years, units, duration))
+    listed = [as_path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    reading = open_reading(listed, ReadingOptions(variable, column, units, encoding=encoding), years, duration)
+    # Codes that are not declared stay in, for `fit` to find and to report.
+    return as_dataset(reading.maxima if reading.declared.missing or reading.declared.trace else reading.given)
 
 
 def read_maxima(
-    paths: Sequence[Path],
-    variable: str | None = None,
-    column: str | None = None,
-    years: object = None,
-    units: str | None = None,
-    duration: str | int | None = None,
+    paths: Sequence[Path], years: object = None, duration: str | int | None = None, **options: Any
 ) -> Maxima:
-    """The checked form of the maxima in these files. No values are read from NetCDF yet."""
+    """The checked form of the maxima in these files, by the ReadingOptions. No values are read from NetCDF yet."""
+    return open_reading(paths, ReadingOptions(**options), years, duration).maxima
+
+
+def open_reading(
+    paths: Sequence[Path],
+    options: ReadingOptions,
+    years: object = None,
+    duration: str | int | None = None,
+    **part_years: Any,
+) -> MaximaReading:
+    """`part_years` are a table's `days_column`, `min_coverage` and `keep_large`."""
     if not paths:
         raise InputError("there is no file to read. Give at least one.")
-    parts: dict[str, Maxima] = {}
-    without_units = []
+    parts: dict[str, MaximaReading] = {}
     for path in paths:
         with naming(path):
             if str(path) in parts:
                 raise InputError("the file is given twice, and so its years are repeated. Give each year once.")
-            dataset, name = _open_maxima_file(path, variable, column)
-            is_unstated = not units and not str(dataset.variables[name].attrs.get("units", "")).strip()
-            without_units += [path] * is_unstated
-            parts[str(path)] = as_maxima(dataset, name, None, DEPTH if is_unstated else units, duration)
-    if without_units:
-        others = f" and {len(without_units) - 1} more" if len(without_units) > 1 else ""
-        log.warning("%s%s: there are no units, so mm is assumed. --units gives others.", without_units[0], others)
-    maxima = parts[str(paths[0])]
+            dataset, variable = _open_maxima_file(path, options, part_years)
+            parts[str(path)] = MaximaReading.of(dataset, replace(options, variable=variable), duration)
+    if bare := [name for name, part in parts.items() if part.lacks_units]:
+        others = f" and {len(bare) - 1} more" if len(bare) > 1 else ""
+        log.warning("%s%s: there are no units, so mm is assumed. --units gives others.", bare[0], others)
+    reading = parts[str(paths[0])]
     if len(parts) > 1:
         from hydrogrid.grid.combine import combine
 
-        maxima = combine(parts, None if all(map(is_netcdf, paths)) else _box_of_meshes(parts.values()))
+        given = {name: part.given for name, part in parts.items()}
+        box = None if all(map(is_netcdf, paths)) else _box_of_meshes(given.values())
+        reading = MaximaReading.joined(parts, combine(given, box))
     with naming(paths[0]):
-        return with_years(maxima, years)
+        return reading.in_years(years)
 
 
 def read_field(path: Path, variable: str | None = None, column: str | None = None) -> GridField:
@@ -134,14 +145,18 @@ def _is_netcdf_input(path: Path) -> bool:
     return is_netcdf(path) or Path(path).suffix.lower() in (".nc", ".nc4")
 
 
-def _open_maxima_file(path: Path, variable: str | None, column: str | None) -> tuple[xr.Dataset, str]:
+def _open_maxima_file(path: Path, options: ReadingOptions, part_years: dict[str, Any]) -> tuple[xr.Dataset, str | None]:
+    """The file's maxima with their years, and the variable, if the user or the format names it."""
     if not _is_netcdf_input(path):
         from hydrogrid.formats.tables.mesh_table import NAME, maxima_dataset
         from hydrogrid.formats.tables.table_reader import read_table
 
-        return maxima_dataset(read_table(path), column, _year_in(Path(path).stem)), NAME
+        table, year = read_table(path, encoding=options.encoding), _year_in(Path(path).stem)
+        return maxima_dataset(table, options.column, year, units=options.units, **part_years), NAME
+    if part_years.get("days_column"):
+        raise InputError("--days-column picks a table's column, and this is a grid. Leave it out.")
     dataset = open_netcdf(path)
-    name = pick_variable(dataset, variable)
+    name = pick_variable(dataset, options.variable)
     sizes = [size for dim, size in dataset.variables[name].sizes.items() if dim not in ("duration", "area", "rank")]
     if year_coordinate(dataset, name) is None and sum(size > 1 for size in sizes) <= 2:
         year = _year_in(str(dataset.attrs.get("year"))) or _year_in(Path(path).stem)
@@ -152,7 +167,7 @@ def _open_maxima_file(path: Path, variable: str | None, column: str | None) -> t
             )
         log.debug("%s: the year is taken to be %d.", path, year)
         dataset = dataset.isel(year=0, missing_dims="ignore").assign_coords(year=year)
-    return dataset, name
+    return dataset, options.variable
 
 
 def _year_in(text: str) -> int | None:

@@ -34,18 +34,11 @@ def test_dry_years_of_one_small_area_are_no_fault():
 def test_faults_are_named_whatever_the_tiles(side):
     grid = gumbel_grid(12, 12)
     grid[4] *= 0.4
-    grid[2, :2, 0], grid[[7, 9], 3, 3], grid[5, 5, 5] = -999, 9999, 400
-    low, negative, fill, record = warnings(as_maxima(grid, duration="1h"), side)
+    grid[2, :2, 0], grid[5, 5, 5] = -999, 450
+    low, negative, record = warnings(as_maxima(grid, duration="1h"), side)
     assert float(re.search(r"in 2010 \((.*)\)\.", low)[1]) == pytest.approx(np.median(grid[4]), rel=0.02)
     assert negative.startswith("2 values are below zero, down to -999 in 2008")
-    assert fill.startswith("2 values are 9999, first in 2013")
-    assert record.startswith("1 value is above the world record of 305 mm in 60min")
-
-
-def test_a_fill_value_is_named_as_the_file_has_it():
-    grid = gumbel_grid().assign_attrs(units="mm/day")
-    grid[0, 0, 0] = 9999
-    assert warnings(as_maxima(grid))[0].startswith("1 value is 9999,")
+    assert record.startswith("1 value is above the world record of 401 mm in 60min")
 
 
 @pytest.mark.parametrize(("quantity", "count"), [("rainfall", 1), ("storm_total", 0)])

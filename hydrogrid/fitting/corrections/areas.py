@@ -80,7 +80,7 @@ def _square_means(areas: Sequence[float], spacing: Spacing, halo: int, levels: n
         sums = np.zeros((*known.shape[:-2], height, width))
         for step in range(-(reach := min(_reach(side / spacing.height), halo)), reach + 1):
             sums += _overlap(step, spacing.height, side) * across[..., halo + step : halo + step + height, :]
-        means.append(np.divide(*sums, out=np.full(sums.shape[1:], np.nan), where=sums[1] > 0))
+        means.append(np.divide(sums[0], sums[1], out=np.full(sums.shape[1:], np.nan), where=sums[1] > 0))
     return {"means": np.stack(means, axis=-4)}
 
 

@@ -92,7 +92,7 @@ def gauge_notes(names: Sequence[str], durations: tuple[int, ...], has_grid: bool
         found = f"{first} before, {second} after" if has_grid else second
         lines.append(f"RMS error of the mean at {np.isfinite(after).sum():,} gauges{label}, each left out: {found}")
         if len(far := np.flatnonzero(abs(np.log1p(after)) >= np.log(SUSPECT_FACTOR))):
-            named = listed([f"{names[at]} ({1 / (1 + after[at]):.2g} times)" for at in far])
+            named = listed([f"{names[at]} ({1 / (1 + after[at]):.2g} times)" for at in far.tolist()])
             warnings.append(
                 f"Gauges that are a factor of {SUSPECT_FACTOR} from what the others predict{label}: {named}. "
                 "They are used: check their places and units."

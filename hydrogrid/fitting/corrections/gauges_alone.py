@@ -71,6 +71,7 @@ def _blank_plan(table: GaugeTable, network: Network, settings: FitSettings, tile
     used = "return_periods", "min_years", "min_depth", "interval"
     attributes = {name: value for name, value in settings.attributes().items() if name in used}
     attributes |= {"method": METHOD, "distribution": NAMES[GEV], "years": format_years(network.years.tolist())}
+    attributes["input_reading"] = table.reading
     fields = {name: FIT_FIELDS[name] for name in names}
     template = build_template("Rainfall return levels", network.grid, fields, coordinates, table.units, attributes)
     return TiledDataset(template, names, tiles, [delayed(dict)() for _ in tiles])

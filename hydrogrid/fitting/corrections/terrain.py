@@ -96,7 +96,9 @@ def _exponent(means: np.ndarray, annual: np.ndarray, grid: Grid) -> float:
         x, y = both - np.divide(sums[1:], sums[0], out=both.copy(), where=sums[0] > 0)
         if np.mean(x[kept] ** 2) < FLAT**2:
             break
-        slope = float(np.sum(x[kept] * y[kept]) / np.sum(x[kept] ** 2))
+        # Faint features are in part the climatology's own, and flatten the slope. So the strong ones weigh more.
+        weights = kept * x * abs(x)
+        slope = float(np.sum(weights * y) / np.sum(weights * x))
         misfit = abs(y - slope * x)
         kept = misfit <= max(OUTLIER * 1.4826 * np.median(misfit), FLAT)
     return slope

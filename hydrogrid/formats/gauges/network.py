@@ -16,6 +16,7 @@ from hydrogrid.formats.gauges.maxima_table import MaximaTable, year_column
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
 from hydrogrid.formats.tables.headers import is_missing, plain
+from hydrogrid.formats.tables.part_years import days_needed
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted, read_table
 from hydrogrid.grid.places.place_lists import find_columns, read_place, role_of
 from hydrogrid.grid.units import DEPTH
@@ -45,6 +46,7 @@ def read_network(
     options: ReadingOptions,
     column_flag: str = "--column",
     days_column: str | None = None,
+    min_coverage: float | None = None,
     keep_large: bool = False,
     years: object = None,
 ) -> GaugeTable:
@@ -65,7 +67,7 @@ def read_network(
     readings = []
     for at, (column, minutes) in enumerate(columns.items()):
         rows = MaximaTable(table, None, days[at % len(days)], years, replace(options, column=column), keep_large)
-        records.append(rows.records({column: minutes}))
+        records.append(rows.records({column: minutes}, days_needed(min_coverage)))
         readings.append(rows.reading)
 
     names = [record.site for record in records[0]]
@@ -142,7 +144,8 @@ def _positions(table: Table, site_column: str, names: list[str]) -> np.ndarray:
             "Add them, or give --sites a table that has them."
         )
     columns = [name for name in table.columns if role_of(name) in _PLACE_ROLES]
-    labels, distinct = table.text(key), {}
+    labels = table.text(key)
+    distinct: dict[tuple[str, ...], int] = {}
     for row, cells in enumerate(zip(labels, *(table.text(name) for name in columns), strict=True)):
         distinct.setdefault(cells, row)
     with naming(table.path):
