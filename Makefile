@@ -29,6 +29,7 @@ bench: .venv/has-bench  ## Speed and memory. One of them: make bench BENCHMARKS=
 
 accuracy: .venv/has-plot  ## Errors against the truth, and the intervals' coverage
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.design_rainfall
 
 constraints: $(BIN)/uv  ## Pin the newest versions that work together
 	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --no-header --no-annotate \

@@ -1,11 +1,9 @@
-"""The most rain that has been measured, and the codes that files use for none."""
+"""The most rain that has been measured."""
 
 from functools import cache
 
 import numpy as np
 
-FILL_VALUES = (99.9, 99.99, 999, 999.9, 999.99, 3276.7, 6553.5, 8888, 9999, 9999.9, 9999.99, 32766, 32767, 65535, 99999,
-               99999.9, 999999, 9999999, 1e20, 1e30, 1e35, 1e36, 9.96921e36, 3.4028235e38)  # fmt: skip
 # Outside these, a step's depth [mm] is an undeclared fill value. Models write tiny negative depths for none.
 LEAST_DEPTH, GREATEST_DEPTH = -0.01, 9999.0
 RESIDUE = 1e-4  # mm; what unpacking leaves of a zero is less
