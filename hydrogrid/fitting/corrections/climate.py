@@ -68,7 +68,7 @@ class Covariate:
 
 def _read_table(path: Path, encoding: str | None) -> dict[int, float]:
     from hydrogrid.formats.gauges.maxima_table import year_column
-    from hydrogrid.formats.tables.mesh_table import read_years
+    from hydrogrid.formats.tables.row_keys import read_years
     from hydrogrid.formats.tables.table_reader import quoted, read_table
 
     table = read_table(path, encoding=encoding)

@@ -18,8 +18,8 @@ from hydrogrid.formats.meaning.settle import settle_maxima
 from hydrogrid.formats.meaning.verdict import left_out_notes
 from hydrogrid.formats.tables.headers import plain
 from hydrogrid.formats.tables.legend import stated_codes, stated_units
-from hydrogrid.formats.tables.mesh_table import COUNTER, YEAR_NAMES, read_years
 from hydrogrid.formats.tables.part_years import FULL_YEAR_DAYS, days_columns, kept_rows, names_days, suggest_days_column
+from hydrogrid.formats.tables.row_keys import COUNTER, YEAR_NAMES, read_years
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.formats.tables.written_durations import duration_in, titled_unit
 from hydrogrid.grid.units import conversion

@@ -14,6 +14,7 @@ from hydrogrid.formats.meaning.quantities import names_rain, other_quantity, wor
 from hydrogrid.formats.tables.headers import plain
 from hydrogrid.formats.tables.legend import stated_codes, stated_units
 from hydrogrid.formats.tables.part_years import days_columns, days_needed, kept_rows, suggest_days_column
+from hydrogrid.formats.tables.row_keys import COUNTER, YEAR_NAMES, read_years
 from hydrogrid.formats.tables.row_places import Places, find_places
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.formats.tables.written_dates import ERAS
@@ -23,12 +24,10 @@ from hydrogrid.notation import MINUTES_IN, parse_duration
 log = logging.getLogger(__name__)
 
 NAME = "annual_maximum"
-YEAR_NAMES = ("year", "年", "年度", "西暦", "西暦年", "yr", "yyyy", "years", "water year", "jahr", "観測年", "対象年")
 _DURATION_NAMES = ("duration", "duration min", "継続時間", "降雨継続時間")
 _YEAR = re.compile(rf"(?<!\d)(?:1[89]|2[012])\d\d(?!\d|min)|(?<![a-z])({'|'.join(ERAS)})(\d\d?|元)(?:(?=年)|$)")
 _WHEN = re.compile(r"date|time|when|日時|時刻|起日|起時|月日|日付|生起|発生")
 _PLAIN_WORDS = re.compile(r"max\w*|annual|year|yr|value|mm|am|[xy]|年|度|最大|値|[\W\d]")
-COUNTER = re.compile(r"no|id|index|fid|objectid|row|番号|column1|unnamed0")
 
 
 def maxima_dataset(
@@ -130,17 +129,6 @@ def _attributes(table: Table, column: str, units: str | None) -> dict[str, Any]:
 def _dataset(places: Places, values: np.ndarray, axes: dict[str, list[int]], attributes: dict[str, Any]) -> xr.Dataset:
     maxima = xr.Variable((*axes, *places.grid.dims), values, attributes)
     return places.grid.variables.assign_coords(axes).assign({NAME: maxima})
-
-
-def read_years(table: Table, column: str) -> np.ndarray:
-    if table.kind(column) == "time":
-        times = table.times(column)
-        years = np.where(np.isnat(times), np.nan, times.astype("M8[Y]").astype(int) + 1970)
-    else:
-        eras = {f"{era}{n}{end}": start + n for era, start in ERAS.items() for n in range(1, 65) for end in ("", "年")}
-        years = table.numbers(column, whole=True, marks=eras | {f"{era}元年": start + 1 for era, start in ERAS.items()})
-    table.require((years >= 1) & (years <= MAX_YEARS), column, "is not a year. Correct it, or delete the row.")
-    return years.astype(int)
 
 
 def _minutes(table: Table, column: str) -> np.ndarray:

@@ -1,0 +1,23 @@
+"""The columns that tell the rows of a table of maxima apart: their years, or mere counters."""
+
+import re
+
+import numpy as np
+
+from hydrogrid.formats.tables.table_reader import Table
+from hydrogrid.formats.tables.written_dates import ERAS
+from hydrogrid.limits import MAX_YEARS
+
+YEAR_NAMES = ("year", "年", "年度", "西暦", "西暦年", "yr", "yyyy", "years", "water year", "jahr", "観測年", "対象年")
+COUNTER = re.compile(r"no|id|index|fid|objectid|row|番号|column1|unnamed0")
+
+
+def read_years(table: Table, column: str) -> np.ndarray:
+    if table.kind(column) == "time":
+        times = table.times(column)
+        years = np.where(np.isnat(times), np.nan, times.astype("M8[Y]").astype(int) + 1970)
+    else:
+        eras = {f"{era}{n}{end}": start + n for era, start in ERAS.items() for n in range(1, 65) for end in ("", "年")}
+        years = table.numbers(column, whole=True, marks=eras | {f"{era}元年": start + 1 for era, start in ERAS.items()})
+    table.require((years >= 1) & (years <= MAX_YEARS), column, "is not a year. Correct it, or delete the row.")
+    return years.astype(int)
