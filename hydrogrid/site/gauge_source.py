@@ -18,13 +18,14 @@ from hydrogrid.formats.gauges.rain_column import station_rows
 from hydrogrid.formats.gauges.series import GaugeSeries
 from hydrogrid.formats.gauges.series_reader import is_gauge_series, read_gauge
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
-from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
 from hydrogrid.formats.tables.part_years import days_needed
 from hydrogrid.formats.tables.table_reader import quoted, read_table
+from hydrogrid.formats.tables.text_files import read_unpacked
 from hydrogrid.formats.tables.written_durations import duration_in
 from hydrogrid.grid.units import conversion
 from hydrogrid.maxima.maxima_settings import MaximaSettings, split_season
 from hydrogrid.notation import format_duration, format_years, parse_duration, parse_years, split_list
+from hydrogrid.runtime.locations import is_zarr
 from hydrogrid.site import events
 
 log = logging.getLogger(__name__)
@@ -72,7 +73,9 @@ class GaugeSource:
     @cached_property
     def is_series(self) -> bool:
         path = self.paths[0]
-        if is_netcdf(path):
+        with naming(path):
+            is_netcdf = is_zarr(path) or read_unpacked(path, 8).startswith((b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF"))
+        if is_netcdf:
             raise InputError(f"{path}: this is a NetCDF file. Give a gauge's table, or use `hydrogrid fit` on a grid.")
         if is_gauge_series(path, self.encoding):
             self._refuse("a gauge series", site_column=self.site_column, days_column=self.days_column)

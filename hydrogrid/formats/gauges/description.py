@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hydrogrid.formats.gauges.maxima_table import MaximaTable
 from hydrogrid.formats.gauges.outages import without_outages
 from hydrogrid.formats.gauges.rain_column import station_rows
 from hydrogrid.formats.gauges.series import GaugeSeries, format_time
@@ -61,8 +62,7 @@ def _of_series(series: GaugeSeries) -> dict[str, Any]:
 
 
 def _of_maxima(path: Path, reading: ReadingOptions, site: str | None) -> dict[str, Any]:
-    # These bring xarray, which a series does without.
-    from hydrogrid.formats.gauges.maxima_table import MaximaTable
+    # This brings xarray, which a series does without.
     from hydrogrid.formats.tables.row_places import is_grid_table
 
     table = read_table(path, encoding=reading.encoding)

@@ -2,13 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hydrogrid.formats.meaning.settle import Meaning
-from hydrogrid.grid.tiles import Tile
 from hydrogrid.grid.world_records import RESIDUE, world_record
+
+if TYPE_CHECKING:  # it brings xarray, which a gauge does without
+    from hydrogrid.grid.tiles import Tile
 
 LISTED = 10
 HEAVY = 0.15  # of the world record: from here on, it matters which cell holds a step's largest value
@@ -50,7 +52,7 @@ class Evidence:
         self.impossible = set(sorted(self.impossible | other.impossible)[:LISTED])
         self.cover(other.span, other.cells)
 
-    def moved(self, tile: Tile, columns: int) -> "Evidence":
+    def moved(self, tile: "Tile", columns: int) -> "Evidence":
         """That of a tile, with its cells counted in a grid of so many columns."""
 
         def cell(own: int) -> int:
