@@ -1,6 +1,7 @@
 """Opens gzip, bzip2, tar and zip, also inside one another, for every format. It unpacks no more than is asked for."""
 
 import os
+import stat
 import struct
 import tarfile
 import tempfile
@@ -14,8 +15,10 @@ from typing import Any, NamedTuple
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.streams import BZIP2, DEFLATE, Stretch, Unpacked, packing_of
 from hydrogrid.limits import check_limit
+from hydrogrid.runtime.locations import is_url, is_zarr
 
 START_BYTES = 4096
+STORE_START = b"\0Zarr"  # stands for the first bytes of a store, whose `stream` is the open store
 MAX_MEMBERS = 2_000_000  # in one bundle; 16 years of ten-minute files are 840,000
 MAX_DEPTH = 6  # bundles inside one another
 MAX_RATIO = 500  # of unpacked to packed bytes, once a copy on disk has passed SUSPECT_BYTES
@@ -27,12 +30,19 @@ Version = tuple[int, int]
 
 
 def version_of(path: str | os.PathLike) -> Version | None:
-    """A file's size and time of change, or None if it is not there."""
+    """A file's size and time of change, or the like of a Zarr store's metadata. None if it is not there."""
     try:
-        status = os.stat(path)
-    except OSError:
+        if not is_url(path) and not stat.S_ISDIR((status := os.stat(path)).st_mode):
+            return status.st_size, status.st_mtime_ns
+        return _open_store(path).version
+    except (OSError, InputError):
         return None
-    return status.st_size, status.st_mtime_ns
+
+
+def _open_store(path: str | os.PathLike) -> Any:
+    from hydrogrid.formats.zarr.store_reader import open_store
+
+    return open_store(path)
 
 
 class Hop(NamedTuple):
@@ -147,6 +157,11 @@ class Opener(ExitStack):
 
     def __init__(self, path: str) -> None:
         super().__init__()
+        if is_zarr(path):
+            store = _open_store(path)
+            self.path, self.version = path, store.version
+            self._chain = [File(path, store.version, "", (), store, STORE_START, 0)]
+            return
         with _reporting():
             handle = self.enter_context(open(path, "rb"))  # noqa: SIM115
             status = os.fstat(handle.fileno())

@@ -36,6 +36,7 @@ class Contents(NamedTuple):
     form: Form
     stamps: Sequence[int] | np.ndarray  # [seconds since 1970 UTC] in the file's order; form.declared says which end
     length: int = 0  # of the data [bytes], if the header says
+    warning: str = ""  # to be said of this file, from wherever it was scanned
 
 
 class CompanionFile(InputError):

@@ -99,6 +99,8 @@ def _is_maxima(path: Path) -> bool:
     from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_netcdf
 
     try:
+        if is_zarr(path):
+            return os.path.isdir(os.path.join(path, "annual_maximum"))
         if not is_netcdf(path):
             return bool(re.match(rb"(#.*\n)*(site,)?year,[\w,]+\n", first_bytes(path, 4096)))
         return "annual_maximum" in open_netcdf(path).variables

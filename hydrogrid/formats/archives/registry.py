@@ -6,10 +6,12 @@ from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.bundles import PACKED_ENDINGS, File
 from hydrogrid.formats.archives.interface import ArchiveFormat
 from hydrogrid.formats.archives.products.cf_netcdf import CfNetcdf
+from hydrogrid.formats.archives.products.cf_zarr import CfZarr
 from hydrogrid.formats.archives.products.jma_grib2 import JmaGrib2
 
 # The first that owns a file reads it, so a special format stands before the general one that it is built on.
 FORMATS: list[ArchiveFormat] = [
+    CfZarr(),  # first, as a store has no bytes for the others to read
     JmaGrib2(),
     CfNetcdf(),
 ]

@@ -35,6 +35,7 @@ class Scanned(NamedTuple):
     stamps: np.ndarray  # of all the steps, in the files' own order
     faults: list[Fault]
     companions: list[Fault]  # the first of those that were passed over, if any
+    warnings: list[Fault]  # of files that are used all the same
     is_cut: bool = False  # whether the time ran out inside a bundle
 
     @classmethod
@@ -42,14 +43,9 @@ class Scanned(NamedTuple):
         counts, stamps = (np.concatenate([np.empty(0, np.int64), *(part[n] for part in parts)]) for n in (1, 2))
         faults = [fault for part in parts for fault in part.faults]
         companions = [fault for part in parts for fault in part.companions][:1]
-        return cls(
-            Sources.joined([part.sources for part in parts]),
-            counts,
-            stamps,
-            faults,
-            companions,
-            any(part.is_cut for part in parts),
-        )
+        warnings = [warning for part in parts for warning in part.warnings]
+        sources, is_cut = Sources.joined([part.sources for part in parts]), any(part.is_cut for part in parts)
+        return cls(sources, counts, stamps, faults, companions, warnings, is_cut)
 
 
 def fault_of(path: str, member: str, error: InputError) -> Fault:
@@ -62,6 +58,7 @@ def scan_files(paths: Iterable[str], options: ReadingOptions, until: float = mat
     stamps: list[int] = []
     faults: list[Fault] = []
     companions: list[Fault] = []
+    warnings: list[Fault] = []
     cut: list[str] = []
 
     def sources_in(path: str) -> Iterator[Source]:
@@ -76,7 +73,7 @@ def scan_files(paths: Iterable[str], options: ReadingOptions, until: float = mat
                     return
                 try:
                     with file:
-                        source, own = _scan(file, options)
+                        source, own, warning = _scan(file, options)
                 except _Foreign as error:
                     foreign += file.route[-1].size if file.lies_packed else 0  # a bomb, perhaps
                     check_limit(foreign, SUSPECT_BYTES, "packed bytes of other files than rain", "Unpack it first.")
@@ -87,6 +84,8 @@ def scan_files(paths: Iterable[str], options: ReadingOptions, until: float = mat
                         fault_of(path, file.member, error)
                     )
                 else:
+                    if warning:
+                        warnings.append(Fault(path, file.member, warning))
                     counts.append(len(own))
                     stamps.extend(np.asarray(own).tolist())
                     yield source
@@ -98,24 +97,25 @@ def scan_files(paths: Iterable[str], options: ReadingOptions, until: float = mat
             try:
                 yield from sources_in(path)
             except InputError as error:
-                faults.append(Fault(path, "", str(error)))
+                faults.append(fault_of(path, "", error))
 
     sources = Sources.of(all_sources())
-    return Scanned(sources, np.array(counts, np.int64), np.array(stamps, np.int64), faults, companions[:1], bool(cut))
+    steps = np.array(counts, np.int64), np.array(stamps, np.int64)
+    return Scanned(sources, *steps, faults, companions[:1], warnings, bool(cut))
 
 
 class _Foreign(InputError):
     """A file of no format that is known."""
 
 
-def _scan(file: File, options: ReadingOptions) -> tuple[Source, Sequence[int] | np.ndarray]:
+def _scan(file: File, options: ReadingOptions) -> tuple[Source, Sequence[int] | np.ndarray, str]:
     if not file.start:
         raise _Foreign("the file is empty. Copy it again.")
     owner = format_of(file)
     if owner is None:
         known = ", ".join(candidate.name for candidate in FORMATS)
         raise _Foreign(f"this is not a grid of any format that is read ({known}). Copy it again, or leave it out.")
-    form, stamps, length = owner.scan(file, options)
+    form, stamps, length, warning = owner.scan(file, options)
     checksum = zlib.crc32(file.start, 0 if owner.header_tells_change else file.changed & 0xFFFFFFFF)
     length = length or file.size or 0
-    return Source(file.path, file.version, form, length, checksum, file.member, file.route), stamps
+    return Source(file.path, file.version, form, length, checksum, file.member, file.route), stamps, warning

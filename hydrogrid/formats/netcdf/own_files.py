@@ -1,11 +1,11 @@
 """Opens hydrogrid's own NetCDF files and Zarr stores. It imports no dask, so that a look-up of one cell is quick."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,26 @@ def read_stored(path: Path) -> StoredGrid:
         if "hydrogrid_format" not in stored.attributes:
             raise InputError("hydrogrid did not write this file. Give the output of `fit`, `rarity` or `idf`.")
         return stored
+
+
+class RawOutput(NamedTuple):
+    attributes: Callable[[str], dict[str, Any] | None]  # of a group, '' for the whole; None if there is no such group
+    variable: Callable[[str], Any]  # to be sliced, as it is stored
+
+
+@contextmanager
+def raw_output(path: str) -> Iterator[RawOutput]:
+    """An output that a run builds on. In a store, no chunk may be absent."""
+    if os.path.isdir(path):
+        from hydrogrid.formats.zarr.store_reader import open_store
+
+        store = open_store(path)
+        yield RawOutput(lambda group: store.group(group)[0] or None, lambda name: store.checked(store.array(name), ""))
+        return
+    with opened(path) as handle:
+        handle.set_auto_maskandscale(False)
+        groups = {"": handle, **handle.groups}
+        yield RawOutput(lambda group: groups[group].__dict__ if group in groups else None, handle.__getitem__)
 
 
 def _parts(path: Path) -> tuple[str, dict[str, Header], dict[str, Any], Fetch]:

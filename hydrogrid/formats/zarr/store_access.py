@@ -5,6 +5,7 @@ are listed and reported beforehand, and any other that cannot be had is an error
 """
 
 import asyncio
+import base64
 import math
 import os
 import re
@@ -13,6 +14,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import Any, cast
 
@@ -107,11 +109,18 @@ class _Absent:
 
     name: str
     counts: tuple[int, ...]
-    bits: bytes
+    text: str  # the bits, deflated, as text that can be stored; empty if none is absent
+
+    @cached_property
+    def _bits(self) -> bytes:
+        return zlib.decompress(base64.b64decode(self.text)) if self.text else b""
+
+    def __len__(self) -> int:
+        return int.from_bytes(self._bits).bit_count()
 
     def __contains__(self, key: str) -> bool:
         number = _chunk_number(key.removeprefix(self.name), self.counts)
-        return bool(self.bits) and number is not None and bool(self.bits[number // 8] & 128 >> number % 8)
+        return bool(self.text) and number is not None and bool(self._bits[number // 8] & 128 >> number % 8)
 
 
 def _chunk_number(key: str, counts: tuple[int, ...]) -> int | None:
@@ -137,7 +146,7 @@ class CheckedArray:
 
     store: "Store"
     array: zarr.Array
-    n_absent: int
+    absent: _Absent
     digest: int  # changes when a chunk is added or written again, where the store can list them
 
     def __getitem__(self, key: Any) -> np.ndarray:
@@ -165,6 +174,7 @@ class Store:
     def _version(self) -> tuple[int, int] | None:
         for name in _ROOTS:
             if (found := sync(_Watched(self._raw, self.location).get(name))) is not None:
+                self._format: Any = 3 if name == "zarr.json" else 2
                 changed = 0 if is_url(self.location) else os.stat(os.path.join(self.location, name)).st_mtime_ns
                 return zlib.crc32(found.to_bytes()), changed
         return None
@@ -186,23 +196,30 @@ class Store:
             order = [name for name in str(attributes.pop(ORDER, "")).split() if name in arrays]
             return attributes, {name: arrays[name] for name in (*order, *arrays)}
 
-    def checked(self, array: zarr.Array, may_lack: bool = True) -> CheckedArray:
-        """The array, with its absent chunks counted. Without `may_lack` none is looked for, and none is allowed."""
-        counts = chunk_counts(array)
+    def array(self, name: str) -> zarr.Array:
+        """One array, without reading about all the others."""
+        with _failures(self.name), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return zarr.open_array(_Watched(self._raw, self.location), path=name, mode="r", zarr_format=self._format)
+
+    def checked(self, array: zarr.Array, absent: str | None = None) -> CheckedArray:
+        """The array, with its absent chunks listed. If an earlier listing's text is given, only those may be absent."""
+        counts, digest = chunk_counts(array), 0
         with _failures(self.name):
-            check_limit(math.prod(counts), MAX_CHUNKS, f"chunks in '{array.path}'", "Rechunk it.")
-            size = math.prod(array.chunks) * array.dtype.itemsize
-            check_limit(size, MAX_CHUNK_BYTES, "bytes in one chunk", "Rechunk it.")
-            absent, digest = np.full(math.prod(counts), may_lack), 0
-            for key, mark in self._chunks(array) if may_lack else ():
-                if (number := _chunk_number(key, counts)) is not None:
-                    absent[number] = False
-                    digest ^= zlib.crc32(f"{key} {mark}".encode())
-            known = _Absent(array.path, counts, np.packbits(absent).tobytes() if absent.any() else b"")
+            if absent is None:
+                check_limit(math.prod(counts), MAX_CHUNKS, f"chunks in '{array.path}'", "Rechunk it.")
+                size = math.prod(array.chunks) * array.dtype.itemsize
+                check_limit(size, MAX_CHUNK_BYTES, "bytes in one chunk", "Rechunk it.")
+                is_absent = np.ones(math.prod(counts), bool)
+                for key, mark in self._chunks(array):
+                    if (number := _chunk_number(key, counts)) is not None:
+                        is_absent[number] = False
+                        digest = (digest + zlib.crc32(f"{key} {mark}".encode())) % 2**32
+                absent = base64.b64encode(zlib.compress(np.packbits(is_absent).data)).decode() * bool(is_absent.any())
+            known = _Absent(array.path, counts, absent)
             is_blosc = not array.shards and "Blosc" in "".join(type(one).__name__ for one in array.compressors[-1:])
             place = StorePath(_Watched(self._raw, self.location, known, is_blosc), array.path)
-            watched = zarr.Array(zarr.AsyncArray(cast(Any, array.metadata), place))
-        return CheckedArray(self, watched, int(absent.sum()), digest)
+            return CheckedArray(self, zarr.Array(zarr.AsyncArray(cast(Any, array.metadata), place)), known, digest)
 
     def _chunks(self, array: zarr.Array) -> Iterator[tuple[str, object]]:
         """The keys under an array, each with something that changes with its content."""

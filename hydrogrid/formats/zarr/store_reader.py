@@ -20,7 +20,7 @@ from hydrogrid.limits import MAX_CELLS, check_limit
 log = logging.getLogger(__name__)
 
 BLOCK_BYTES = 2**24
-MANY_CHUNKS = 100_000  # in a store with more, only the variable that is needed is listed
+MANY_CHUNKS = 10**7  # to list, in a store that is opened whole
 
 
 def open_store(path: str | os.PathLike[str]) -> Any:
@@ -42,7 +42,7 @@ class StoreVariable:
     packing: dict[str, Any]
 
     @classmethod
-    def of(cls, store: Any, array: Any, may_lack: bool = True) -> "StoreVariable":
+    def of(cls, store: Any, array: Any, absent: str | None = None) -> "StoreVariable":
         attributes = _attributes(array.attrs)
         packing = {name: attributes.pop(name) for name in PACKING if name in attributes}
         if isinstance(text := packing.get("_FillValue"), str) and len(text) == 12:  # xarray's way with floats
@@ -51,7 +51,7 @@ class StoreVariable:
         if array.metadata.zarr_format == 2 and array.fill_value is not None:  # noqa: SIM102
             if array.fill_value != 0 or packing.get("add_offset"):
                 packing.setdefault("_FillValue", array.fill_value)
-        return cls(store.checked(array, may_lack), _dims(array), attributes, packing)
+        return cls(store.checked(array, absent), _dims(array), attributes, packing)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -89,14 +89,14 @@ class StoreVariable:
         from hydrogrid.formats.zarr.store_access import chunk_counts
 
         array = self.stored.array
-        if not self.stored.n_absent:
+        if not len(self.stored.absent):
             return None
         fill = self._unpacked(np.full(1, 0 if array.fill_value is None else array.fill_value, array.dtype))[0]
         if self.ndim == 0 and "grid_mapping_name" in self.attributes:  # whose value means nothing
             return None
         meaning = "missing" if fill != fill else f"{fill:g}" if self.is_numeric else "blank"
         total = math.prod(chunk_counts(array))
-        return f"{self.stored.n_absent:,} of {total:,} chunks of '{array.path}' (read as {meaning})"
+        return f"{len(self.stored.absent):,} of {total:,} chunks of '{array.path}' (read as {meaning})"
 
     def variable(self) -> xr.Variable:
         """With the large ones as dask arrays of whole chunks."""
@@ -133,33 +133,24 @@ def _attributes(stored: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def store_variables(
-    path: str | os.PathLike[str], variable: str | None = None
-) -> tuple[dict[str, StoreVariable], dict[str, Any]]:
-    """A store's variables and attributes. Of several large fields, it gives only `variable`, or the one of rain."""
-    store = open_store(path)
+def store_variables(store: Any, with_fields: bool = True) -> tuple[dict[str, StoreVariable], dict[str, Any]]:
+    """A store's variables and attributes. Without `with_fields`, no chunks are listed past two dimensions."""
     from hydrogrid.formats.zarr.store_access import chunk_counts
 
-    with naming(path):
-        attributes, arrays = store.group()
-        if not arrays:
-            raise InputError("no arrays are found in the store. Name the group that has them, or consolidate it.")
-        fields = {name for name, array in arrays.items() if array.ndim > 2}
-        is_large = sum(math.prod(chunk_counts(arrays[name])) for name in fields) > MANY_CHUNKS
-        if variable is None and is_large and "hydrogrid_format" not in attributes:
-            from hydrogrid.grid.checked_maxima import pick_variable
-
-            blank = {n: (_dims(a), np.broadcast_to(np.float32(0), a.shape), dict(a.attrs)) for n, a in arrays.items()}
-            variable = pick_variable(xr.Dataset({name: blank[name] for name in fields}), None)
-        unwanted = fields - {variable} if is_large and variable in fields else ()
-        variables = {name: StoreVariable.of(store, array) for name, array in arrays.items() if name not in unwanted}
+    attributes, arrays = store.group()
+    if not arrays:
+        raise InputError("no arrays are found in the store. Name the group that has them, or consolidate it.")
+    listed = [name for name, array in arrays.items() if with_fields or array.ndim <= 2]
+    count = sum(math.prod(chunk_counts(arrays[name])) for name in listed)
+    check_limit(count, MANY_CHUNKS, "chunks", "If this is an archive of rain, give it to `hydrogrid maxima` first.")
+    variables = {name: StoreVariable.of(store, array, None if name in listed else "") for name, array in arrays.items()}
     return variables, _attributes(attributes)
 
 
-def absence_note(variables: Mapping[str, StoreVariable]) -> str | None:
+def absence_note(variables: Mapping[str, StoreVariable]) -> str:
     found = [text for one in variables.values() if (text := one.absence())]
     if not found:
-        return None
+        return ""
     return (
         f"absent from the store: {', '.join(found)}. A writer may leave out chunks that hold nothing else; "
         "if these were lost, copy the store again."
@@ -178,22 +169,22 @@ def as_dataset(variables: Mapping[str, StoreVariable], attributes: Mapping[str, 
     return dataset.set_coords([name for name in dict.fromkeys(named.split()) if name in dataset.variables])
 
 
-def _announced(path: str | os.PathLike[str], variable: str | None) -> tuple[dict[str, StoreVariable], dict[str, Any]]:
-    variables, attributes = store_variables(path, variable)
+def _announced(path: str | os.PathLike[str]) -> tuple[dict[str, StoreVariable], dict[str, Any]]:
+    variables, attributes = store_variables(open_store(path))
     if note := absence_note(variables):
         log.warning("%s: %s", path, note)
     return variables, attributes
 
 
-def open_zarr(path: str | os.PathLike[str], variable: str | None = None) -> xr.Dataset:
+def open_zarr(path: str | os.PathLike[str]) -> xr.Dataset:
     """As `open_netcdf`, with a warning that counts any absent chunks."""
     with naming(path):
-        return as_dataset(*_announced(path, variable))
+        return as_dataset(*_announced(path))
 
 
 def store_parts(path: str | os.PathLike[str]) -> tuple[str, dict[str, Header], dict[str, Any], Fetch]:
     """What makes a StoredGrid."""
-    variables, attributes = _announced(path, None)
+    variables, attributes = _announced(path)
     headers = {name: Header(one.dims, one.shape, one.attributes) for name, one in variables.items()}
     return str(path), headers, attributes, _Fetch(variables)
 

@@ -8,9 +8,10 @@ import itertools
 import os
 import uuid
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -87,6 +88,10 @@ def _key(place: Any) -> str:
     return ".".join(map(str, place)) or "0"
 
 
+def _put(arrays: Mapping[str, ChunkFolder], name: str, region: Any, values: np.ndarray) -> None:
+    arrays[name].put(region, values)
+
+
 def _write_tile(arrays: Mapping[str, ChunkFolder], tile: Tile, result: TileResult) -> TileResult:
     for name, array in arrays.items():
         shape = (*array.shape[:-2], *tile.shape)
@@ -139,6 +144,10 @@ class StoreWriter:
 
     def put(self, name: str, region: Any, values: np.ndarray) -> None:
         self.arrays[name].put(region, values)
+
+    def put_from_workers(self) -> Callable[[str, Any, np.ndarray], None]:
+        """As `put`, but it pickles."""
+        return partial(_put, dict(self.arrays))
 
     def put_tiles(self, plan: TiledDataset, engine: Engine, watch: Watcher | None = None) -> None:
         """Define a tiled dataset, then have each tile computed and written by a worker. `watch` sees its result."""

@@ -30,7 +30,7 @@ class Checkpoints:
         work = STATE_FORMAT, asdict(timeline.clock), side, output, plan.start, plan.continues, timeline.first_year
         self._work = json.loads(json.dumps(work))
         sources = plan.steps.sources
-        digests = (zlib.crc32(repr((one.name, one.version, one.route)).encode()) for one in sources)
+        digests = (zlib.crc32(repr((one.name, one.version, one.route)).encode(), one.checksum) for one in sources)
         files = np.fromiter(digests, np.int64, len(sources))
         rows = plan.steps.rows
         self._steps = np.column_stack([rows["stamp"], files[rows["source"]], rows["bad"]])

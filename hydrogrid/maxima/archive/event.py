@@ -1,7 +1,6 @@
 """An event's largest totals, or one step's rain, from the files of any archive."""
 
 import logging
-import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -27,7 +26,7 @@ from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.maxima.of_files import Inputs, names_of
 from hydrogrid.notation import format_duration, parse_timezone
 from hydrogrid.runtime.engine import LocalEngine
-from hydrogrid.runtime.locations import is_zarr
+from hydrogrid.runtime.locations import absolute, is_zarr
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +36,7 @@ _EVER = 2**62
 def rain_in(path: Path, options: ReadingOptions | None = None, durations: Sequence[int] = ()) -> Rain:
     """One map of rain: a plain grid or table, or one step of an archive, which has a time and a meaning of its own."""
     options = options or ReadingOptions()
-    found = None if is_zarr(path) or not path.is_file() else scan_files([os.path.abspath(path)], options)
+    found = scan_files([absolute(path)], options) if is_zarr(path) or path.is_file() else None
     is_plain = is_netcdf(path) or is_tiff(first_bytes(path))
     if found and len(found.stamps) and (len(found.stamps) == 1 or not is_plain):
         declared = found.sources.forms[0].declared

@@ -12,8 +12,8 @@ from dask.delayed import Delayed
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.bundles import Version
-from hydrogrid.formats.netcdf.c_library import opened
-from hydrogrid.formats.netcdf.tile_writer import writing_netcdf
+from hydrogrid.formats.grid_outputs import writing_grid
+from hydrogrid.formats.netcdf.own_files import raw_output
 from hydrogrid.grid.tiles import Tile
 from hydrogrid.maxima.accumulator import Accumulator, YearResult
 from hydrogrid.maxima.archive.packing import deflate
@@ -57,12 +57,12 @@ class _Years:
 
     def copied(self, path: str, version: Version) -> Piece:
         try:
-            with opened(path) as old:
+            with raw_output(path) as old:
                 check_unchanged(path, version)
-                old.set_auto_maskandscale(False)
-                places = {int(year): n for n, year in enumerate(old["year"][:])}
+                places = {int(year): n for n, year in enumerate(old.variable("year")[:])}
                 found = [places[year] for year in self.full_counts]
-                fields = {name: old[name][(..., slice(found[0], found[-1] + 1), *self.tile)] for name in NAMES}
+                region = (..., slice(found[0], found[-1] + 1), *self.tile)
+                fields = {name: old.variable(name)[region] for name in NAMES}
         except (OSError, KeyError, IndexError) as error:
             raise InputError(f"{path}: its earlier years cannot be read ({error}). {AFRESH}") from None
         return _not_blank(fields), None
@@ -103,6 +103,19 @@ def _pieces(
         yield number, part, task(last, progress.carried.get(number), now, keep)
 
 
+def _put(
+    put: Callable[..., None], layers: tuple[int, ...], blank: float, years: slice, tile: Tile, piece: Piece
+) -> Piece:
+    extent = years.stop - years.start, *tile.shape
+    fields = {name: values for name, values in piece[0].items() if name != LEFT_OUT}
+    if not np.isnan(blank) and extent[0]:
+        times = fields.get("time_of_maximum", np.full((*layers, *extent), np.nan))
+        fields["time_of_maximum"] = np.nan_to_num(times, nan=blank)
+    for name, values in fields.items():
+        put(name, (..., years, *tile), values.reshape(extent if name == "coverage" else (*layers, *extent)))
+    return piece
+
+
 def write_maxima(
     target: Path,
     rounds: Rounds,
@@ -124,9 +137,14 @@ def write_maxima(
     best = np.zeros(len(plan.years))
     carried: dict[int, Blob] = {}
     lost, waiting = LostRecords(), Counter(tile for tile, _, _ in pieces)
-    with writing_netcdf(target) as writer, bar(len(pieces)) as advance:
+    with writing_grid(target) as writer, bar(len(pieces)) as advance:
         writer.define(template, NAMES, rounds.tiles[0].shape)
         states = StateWriter(writer, target)
+        remote = writer.put_from_workers() if hasattr(writer, "put_from_workers") else None
+        tasks = [
+            task(_put, remote, layers, blank, years, rounds.tiles[tile], after=[piece]) if remote else piece
+            for tile, years, piece in pieces
+        ]
 
         def store(number: int, piece: Piece) -> None:
             (tile, years, _), (fields, deflated) = pieces[number], piece
@@ -134,20 +152,15 @@ def write_maxima(
             waiting[tile] -= 1
             if not waiting[tile]:
                 lost.close(tile)
-            extent = years.stop - years.start, *rounds.tiles[tile].shape
-            if not np.isnan(blank) and extent[0]:
-                times = fields.get("time_of_maximum", np.full((*layers, *extent), np.nan))
-                fields = fields | {"time_of_maximum": np.nan_to_num(times, nan=blank)}
-            for name, values in fields.items():
-                shape = extent if name == "coverage" else (*layers, *extent)
-                writer.put(name, (..., years, *rounds.tiles[tile]), values.reshape(shape))
+            if not remote:
+                _put(writer.put, layers, blank, years, rounds.tiles[tile], piece)
             if "coverage" in fields:
                 best[years] = np.fmax(best[years], np.fmax.reduce(fields["coverage"], axis=(1, 2)))
             if deflated:
                 carried[tile] = states.add(deflated)
             advance(1)
 
-        rounds.engine.run([piece for _, _, piece in pieces], store)
+        rounds.engine.run(tasks, store)
         if TOTALS in progress.carried:
             carried[TOTALS] = states.add(deflate(progress.carried[TOTALS].load()))
         states.finish(state if state.carried is None else replace(state, carried=carried))

@@ -21,7 +21,7 @@ from hydrogrid.maxima.archive.steps import Steps, cadence_of, check_alike, clock
 from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.maxima.timeline import Timeline, without_overlap
 from hydrogrid.runtime.engine import Engine
-from hydrogrid.runtime.locations import absolute
+from hydrogrid.runtime.locations import absolute, is_zarr
 from hydrogrid.runtime.tasks import task
 
 log = logging.getLogger(__name__)
@@ -69,7 +69,8 @@ def scan(
 
     def unknown() -> Iterator[str]:
         for path in map(absolute, paths):
-            if stored and _holds(known, hash((path, version_of(path)))):
+            # A store's chunks can change while its metadata stays, which only a scan shows.
+            if stored and not is_zarr(path) and _holds(known, hash((path, version_of(path)))):
                 advance(1)
             else:
                 yield path
@@ -93,6 +94,8 @@ def scan(
         raise InputError(str([*faults, *found.companions][0]))
     for companion in found.companions:
         log.info("Passed over, with any like it: %s", companion)
+    for warning in found.warnings:
+        log.warning("%s", warning)
     report_faults(faults, reading.skip_bad)
     steps, changed = check_alike(Steps.of(found), stored.steps.source(-1) if stored else None)
     report_faults(changed, reading.skip_bad)

@@ -15,9 +15,8 @@ import numpy as np
 from hydrogrid.errors import InputError, RunError, naming
 from hydrogrid.formats.archives.bundles import Version, version_of
 from hydrogrid.formats.archives.sources import Sources
-from hydrogrid.formats.netcdf.c_library import opened
 from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
-from hydrogrid.formats.netcdf.tile_writer import Writer
+from hydrogrid.formats.netcdf.own_files import raw_output
 from hydrogrid.grid.clock import Clock
 from hydrogrid.grid.metadata import FORMAT_VERSION
 from hydrogrid.maxima.archive.packing import deflate, inflate, json_array, unpack
@@ -40,11 +39,9 @@ class Blob(NamedTuple):
     def load(self) -> dict[str, np.ndarray]:
         try:
             if self.output:
-                with opened(self.path) as handle:
+                with raw_output(self.path) as old:
                     check_unchanged(self.path, self.output)
-                    stored = handle[GROUP][BYTES]
-                    stored.set_auto_maskandscale(False)
-                    data = stored[self.offset : self.offset + self.size].tobytes()
+                    data = old.variable(f"{GROUP}/{BYTES}")[self.offset : self.offset + self.size].tobytes()
                 return inflate(data)
             return unpack(np.fromfile(self.path, np.uint8, self.size, offset=self.offset))
         except FileNotFoundError:
@@ -93,10 +90,10 @@ def read_state(path: Path) -> State:
         try:
             if not is_netcdf(path):
                 raise InputError(f"this is no NetCDF output of `hydrogrid maxima`, so it cannot be updated. {AFRESH}")
-            with opened(real) as handle:
-                if GROUP not in handle.groups:
+            with raw_output(real) as old:
+                if (stored := old.attributes(GROUP)) is None:
                     raise InputError(f"it has no state from `hydrogrid maxima`, so it cannot be updated. {AFRESH}")
-                stored, outer = handle[GROUP].__dict__, handle.__dict__.get("hydrogrid_format")
+                outer = (old.attributes("") or {}).get("hydrogrid_format")
         except (OSError, RuntimeError):
             raise InputError(f"the file is cut off or damaged, so it cannot be updated. {AFRESH}") from None
         for found, known in ((stored.get("format_version"), STATE_FORMAT), (outer, FORMAT_VERSION)):
@@ -121,7 +118,7 @@ def _state(index: dict[str, Any], arrays: dict[str, np.ndarray], path: str, vers
 class StateWriter:
     """Adds the state's group to an output that is being written."""
 
-    def __init__(self, writer: Writer, target: Path) -> None:
+    def __init__(self, writer: Any, target: Path) -> None:
         self._writer = writer
 
     def add(self, deflated: bytes) -> Blob:

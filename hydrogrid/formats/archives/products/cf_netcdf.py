@@ -44,7 +44,7 @@ class CfNetcdf(ArchiveFormat):
         return find_rain(self.dataset(file), options).grid
 
     def read(self, file: File, form: Form, positions: np.ndarray, window: Tile) -> np.ndarray:
-        (_, shape, axes), first = form.layout, int(positions.min())
+        (shape, axes), first = form.layout[1:3], int(positions.min())
         key: list[Any] = [slice(0, 1)] * len(shape)
         for axis, part in zip(axes, (slice(first, int(positions.max()) + 1), *window, slice(None)), strict=False):
             if axis >= 0:
