@@ -19,6 +19,7 @@ area = click.option("--area", type=float, metavar="KM2", help="For a fit with ar
 columns = click.option(
     "--columns", metavar="NAME=TIME,...", help="A table's columns and their durations: day=1d,hour=60min."
 )
+shape = click.option("--shape", type=float, help="Fix the GEV's shape, in Hosking's sign. DWA-A 531 takes -0.1.")
 dry_years = options.together(
     click.option("--min-depth", type=float, metavar="MM", help="A year up to this is missing, as on a grid; or dry."),
     click.option("--keep-dry-years", is_flag=True, help="Count years up to --min-depth (0.4) as a share without rain."),

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     help="[default: hashino, or blocks where that cannot agree with the levels]",
 )
 @click.option("--return-period", type=float, metavar="YEARS", help="Take the depths of this period from FILE.")
+@click.option("--from-sheet", is_flag=True, help="For a gauge: take the depths of `sheet`, not of each duration alone.")
+@design.shape
 @click.option("--total", type=float, metavar="MM", help="The storm's depth.")
 @click.option("--peak", type=float, metavar="MM/H", help="The peak step's intensity.")
 @click.option("--duration", metavar="TIME", help="[default: 24h, or the input's longest]")
@@ -106,10 +108,14 @@ def _make_storm(inputs: tuple[Path, ...], given: dict[str, Any]) -> tuple["Basis
     from hydrogrid.design.storm_from_levels import design_storm
 
     is_fit, record = level_sources.is_fit(inputs), given["record"]
+    if not given["from_sheet"]:
+        gauge.refuse(given, "shape", "without --from-sheet")
     if not is_fit:
         gauge.refuse(given, design.PLACE, "without a fit")
     if is_fit or not inputs:
-        gauge.refuse(given, f"{design.GAUGE_FIT} {'' if record else design.reading(given)}", "without a gauge")
+        gauge.refuse(
+            given, f"from_sheet {design.GAUGE_FIT} {'' if record else design.reading(given)}", "without a gauge"
+        )
     elif record:
         raise InputError("--record is for a storm that comes from a fit or from options. Leave it out with a gauge.")
     paths = (record,) if record else () if is_fit else inputs
@@ -136,7 +142,8 @@ def _levels(
     """The design depths and what they rest on: none if --total and --peak say it all."""
     from hydrogrid.design.depth_table import DepthTable
     from hydrogrid.design.gauge_formulas import duration_levels
-    from hydrogrid.design.level_sources import gauge_maxima, place_levels
+    from hydrogrid.design.level_sources import gauge_maxima, place_levels, sheet_basis
+    from hydrogrid.design.sheet_sources import design_sheet
     from hydrogrid.design.storm_from_levels import rating_periods
 
     period, is_given = given["return_period"], given["total"] is not None and given["peak"] is not None
@@ -145,7 +152,9 @@ def _levels(
         return None, design.given_depths(given)
     gauge.refuse(given, "intensities", "with a file")
     if is_given and not is_fit and (not source or source.is_series):
-        gauge.refuse(given, f"return_period durations {design.GAUGE_FIT}", "where --total and --peak are given")
+        gauge.refuse(
+            given, f"return_period durations from_sheet {design.GAUGE_FIT}", "where --total and --peak are given"
+        )
         return None, None
     if is_given:
         raise InputError("--total and --peak leave nothing to take from the file. Leave out one of the three.")
@@ -154,6 +163,10 @@ def _levels(
     periods = rating_periods(period)
     if source is None or is_fit:
         levels, basis = place_levels(inputs[0], periods, **gauge.chosen(given, *design.CELL))
+    elif given["from_sheet"]:
+        fitting = gauge.chosen(given, "columns", "durations", "shape", *design.FITTING)
+        sheet = design_sheet(source, return_periods=periods, **fitting)
+        return sheet_basis(sheet), sheet
     else:
         own, fitting = gauge.chosen(given, "step", "duration").values(), gauge.chosen(given, *design.FITTING)
         maxima, basis = gauge_maxima(source, given["columns"], given["durations"], own, **fitting)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 @click.option("--return-periods", metavar="YEARS", help="[default: a fit's own, or 2 to 200; with --ari, 1 to 100]")
 @click.option("--ari", is_flag=True, help="Return periods are mean times between exceedances, and may be 1 or less.")
 @options.together(place_options.place, place_options.places, design.area, summary_options.maxima, options.duration)
-@click.option("--shape", type=float, help="For a gauge: fix the GEV's shape, in Hosking's sign. DWA-A 531 takes -0.1.")
+@design.shape
 @click.option("--interval", type=float, help="For a gauge: the limits' confidence level.  [default: 0.9]")
 @click.option("--distribution", metavar="NAME", help="For a gauge's maxima.  [default: gev]")
 @options.together(gauge.estimator, gauge.min_years, design.dry_years, design.columns, gauge.days, gauge.series)

@@ -69,6 +69,7 @@ def gauge_sheet(
         ari=request.ari,
         corrections=dict.fromkeys(CORRECTIONS, NOT_APPLIED),
         details=_details(model, records, used, wanted),
+        gauge_model=model,
         curves=lambda periods: at_rows(known, wanted, model.levels(periods)),
         observed={row: maxima[known.index(t), counted] for row, t in enumerate(wanted) if t in known},
     )

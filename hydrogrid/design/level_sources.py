@@ -9,6 +9,7 @@ import numpy as np
 
 from hydrogrid.design.formula_maps import cell_levels
 from hydrogrid.design.gauge_formulas import gauge_method
+from hydrogrid.design.sheet import Sheet
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
 from hydrogrid.formats.netcdf.own_files import read_levels
@@ -40,6 +41,16 @@ class Basis(NamedTuple):
 
     def as_dict(self) -> dict[str, Any]:
         return {name: value for name, value in self._asdict().items() if name != "place"}
+
+
+def sheet_basis(sheet: Sheet) -> Basis:
+    """That of a gauge's sheet."""
+    assert sheet.gauge_model is not None
+    model = sheet.gauge_model
+    shape = "" if model.shape is None else f" with a shape of {model.shape:g}"
+    estimator = f"{model.method.estimator}{shape}, all durations at once"
+    count = model.maxima.shape[1] + model.dry_years
+    return Basis(sheet.source, model.method.distribution, estimator, sheet.years, count, {}, sheet.input_reading)
 
 
 def is_fit(paths: tuple[Path, ...]) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from hydrogrid.grid.units import DEPTH
 from hydrogrid.limits import MAX_DURATIONS, MAX_RETURN_PERIODS, check_limit
 from hydrogrid.notation import parse_duration, parse_numbers, parse_return_periods, split_list
 from hydrogrid.version import __version__
+
+if TYPE_CHECKING:
+    from hydrogrid.site.all_durations import GaugeModel
 
 NOT_APPLIED = "not applied"
 CORRECTIONS = GAUGES, AREA, FIXED_INTERVAL, CLIMATE = (
@@ -44,6 +47,7 @@ class Sheet(DepthTable):
     reason: str | None = None
     units: str = DEPTH  # or mm h-1, for a rate of unknown duration
     quantity: str = "rainfall"
+    gauge_model: "GaugeModel | None" = field(default=None, repr=False)
     # For pictures: depths (duration, period) at any annual return periods, and the annual maxima by the table's row.
     curves: Callable[[Sequence[float]], np.ndarray] | None = field(default=None, repr=False)
     observed: Mapping[int, np.ndarray] = field(default_factory=dict, repr=False)

@@ -111,10 +111,10 @@ def _of_gauge(source: Any, request: Request, duration: str | int | None, given: 
     if hasattr(source, "items"):
         _refuse(given | {"duration": duration}, "maxima that are already read")
         return replace(gauge_sheet(_as_records(source), request, **fitting), place="Gauge", source="annual maxima")
-    if not isinstance(source, tuple):
+    if not isinstance(source, tuple | GaugeSource):
         raise InputError("give a fit, a gauge's files, or annual maxima by duration, such as {'60min': maxima}.")
     columns = given.pop("columns", None)
-    gauge = GaugeSource(source, **given)
+    gauge = source if isinstance(source, GaugeSource) else GaugeSource(source, **given)
     beyond = []
     if gauge.is_series:  # it has data for durations longer than the usual ones, too
         _refuse({"duration": duration}, "a series, whose rows --durations picks")

@@ -82,7 +82,7 @@ def test_a_request_on_its_edge_but_for_rounding_is_met(residue, steps, peak_step
 @given(
     st.lists(st.floats(0.93, 1.07), min_size=7, max_size=7),
     st.floats(0.5, 0.78),
-    st.sampled_from([5, 10, 60]),
+    st.sampled_from([10, 30, 60]),
     st.sampled_from(["front", "centre", "rear"]),
 )
 def test_every_window_of_the_default_storm_agrees_with_its_level(noise, exponent, step, peak_time):

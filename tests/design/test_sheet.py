@@ -89,6 +89,14 @@ def test_durations_between_are_interpolated(cli, table):
     assert (len(whole["years"]), whole["years_left_out"]) == (30, [2000])
 
 
+def test_a_storm_can_take_the_sheets_depths(cli, table):
+    sheet = as_json(cli, "sheet", table, "--shape", "-0.1", "--return-periods", "50")
+    storm = as_json(
+        cli, "hyetograph", table, "--from-sheet", "--shape", "-0.1", "--return-period", "50", "--step", "10"
+    )
+    assert [window["level"] for window in storm["windows"]] == pytest.approx(np.ravel(sheet["depth"]))
+
+
 def test_dry_years_are_a_share_apart():
     wet = pd.DataFrame(gauge())
     sheet = design_sheet(wet.reindex(range(50), fill_value=0), return_periods=[1.5, 50], keep_dry_years=True)
