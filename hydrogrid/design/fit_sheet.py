@@ -84,9 +84,12 @@ def fit_sheets(
         _sheet(levels, place, answers[at * count : (at + 1) * count], known, request._replace(periods=periods), maxima)
         for at, place in enumerate(places)
     ]
-    for warning in dict.fromkeys(warning for sheet in sheets for warning in sheet.warnings):
-        if not warning.startswith(_FLAGGED):  # `point` has logged those
-            log.warning("%s", warning)
+    for warning in _stated_warnings(levels):
+        log.warning("%s", warning)
+    for sheet in sheets:
+        for warning in sheet.warnings:
+            if warning not in _stated_warnings(levels) and not warning.startswith(_FLAGGED):  # `point` logs those
+                log.warning("%s%s", f"{sheet.place}: " if len(sheets) > 1 and not sheet.reason else "", warning)
     return sheets
 
 
@@ -100,7 +103,6 @@ def _sheet(
 ) -> Sheet:
     assert request.periods is not None
     scale = known[0] / 60 if known and levels.units != DEPTH else 1.0
-    stated = str(levels.attributes.get("warnings", "")).splitlines()
     common: dict[str, Any] = {
         "source": PurePath(levels.name).name,
         "years": tuple(levels.years),
@@ -120,7 +122,7 @@ def _sheet(
         common |= {
             "place": place.name or str(place),
             "distribution": "none",
-            "warnings": (f"{place.name or place} has no result: {reason}.",),
+            "warnings": (f"{place.name or place} has no result: {reason.rstrip('.')}.",),
         }
         return Sheet(minutes, request.periods, *blank, **common, reason=reason)
 
@@ -131,7 +133,7 @@ def _sheet(
         values = [list(answers[at].get(key, {}).values()) or [np.nan] * len(request.periods) for at in fitted]
         parts.append(scale * np.array(values))
     table = DepthTable(own, request.periods, *parts)
-    warnings = [*stated, *_doubts(levels, answers, table)]
+    warnings = [*_stated_warnings(levels), *_doubts(levels, answers, table)]
     with naming(f"{levels.name}, at {cell}"):
         table = table.in_order().at_durations(wanted) if own else table.in_order()
 
@@ -155,6 +157,10 @@ def _sheet(
         curves=curves,
         observed=observed,
     )
+
+
+def _stated_warnings(levels: Levels) -> list[str]:
+    return str(levels.attributes.get("warnings", "")).splitlines()
 
 
 def _method(levels: Levels) -> str:

@@ -19,6 +19,9 @@ from hydrogrid.stats.estimators.methods import choose_method
 
 log = logging.getLogger(__name__)
 
+WIDE = 3
+OUTLYING = 200  # a maximum is out of line where its return period is so many times the record's length
+
 
 def gauge_sheet(
     records: Mapping[int, AnnualRecord],
@@ -41,6 +44,9 @@ def gauge_sheet(
     years, maxima = _by_year(records)
     rule, wettest = DryRule(keep_dry_years, min_depth), np.fmax.reduce(maxima, axis=0)
     rule.warn([wettest])
+    if (blank := (maxima == 0) & ~rule.is_dry(wettest)).any():
+        log.warning("%d maxima of 0, in years that had rain over other durations, count as missing.", blank.sum())
+        maxima[blank] = np.nan
     fitted, dry_years = rule.split(wettest)
     for minutes, count in zip(known, np.isfinite(maxima[:, fitted]).sum(axis=1), strict=True):
         if count < min_years:
@@ -54,6 +60,11 @@ def gauge_sheet(
     periods = request.periods or DEFAULT_RETURN_PERIODS
     annual = annual_periods(periods, request.ari)
     table = DepthTable(known, periods, model.levels(annual), *model.limits(annual, interval))
+    if (wide := (table.upper > WIDE * table.depth) & (table.depth > 0)).any():
+        log.warning(
+            "At %g years the upper limit is over %d times the depth: the record is too short for that.%s",
+            *(periods[wide.any(axis=0).argmax()], WIDE, " --shape -0.1 narrows it." * (shape is None)),
+        )
     counted = fitted | keep_dry_years
     used = years[counted].tolist()
     left_out = {*gaps_in(used), *years[~counted].tolist(), *(y for r in records.values() for y in r.part_years)}
@@ -68,7 +79,7 @@ def gauge_sheet(
         interval=interval,
         ari=request.ari,
         corrections=dict.fromkeys(CORRECTIONS, NOT_APPLIED),
-        details=_details(model, records, used, wanted),
+        details=_details(model, len(used), wanted),
         gauge_model=model,
         curves=lambda periods: at_rows(known, wanted, model.levels(periods)),
         observed={row: maxima[known.index(t), counted] for row, t in enumerate(wanted) if t in known},
@@ -93,6 +104,14 @@ def _warn(model: GaugeModel, years: np.ndarray) -> None:
             ", ".join(map(format_duration, model.minutes[1:][falls.any(axis=1)])),
             falls.any(axis=0).sum(),
             years[falls.any(axis=0)][0],
+        )
+    period = OUTLYING * (len(years) + model.dry_years)
+    ratios = model.maxima / model.levels([period])
+    if np.nanmax(ratios) > 1:
+        row, column = np.unravel_index(np.nanargmax(ratios), ratios.shape)
+        log.warning(
+            "The %.1f mm in %s of %d is above the model's %s-year depth. If it is true, the depths may be too low.",
+            *(model.maxima[row, column], format_duration(model.minutes[row]), years[column], f"{period:,}"),
         )
     for minutes, measure, ratio in model.departures():
         log.warning(
@@ -121,14 +140,14 @@ def _distribution(model: GaugeModel) -> str:
     return f"{text}, shape {f'{shape:.3f}' if model.shape is None else f'fixed at {model.shape:g}'} (Hosking's sign)"
 
 
-def _details(
-    model: GaugeModel, records: Mapping[int, AnnualRecord], years: list[int], wanted: tuple[int, ...]
-) -> dict[str, str]:
+def _details(model: GaugeModel, n_years: int, wanted: tuple[int, ...]) -> dict[str, str]:
     fixed = "" if model.shape is None else "; they take the shape as known"
-    short = [f"{format_duration(t)} has {len(r.years)}" for t, r in records.items() if len(r.years) < len(years)]
+    known = tuple(model.minutes.tolist())
+    counts = np.isfinite(model.maxima).sum(axis=1) + model.dry_years
+    short = [f"{format_duration(t)} has {count}" for t, count in zip(known, counts, strict=True) if count < n_years]
     details = {
-        "Length of record": f"{len(years)} years" + (f" ({', '.join(short)})" if short else ""),
-        "Durations fitted": ", ".join(map(format_duration, records)) if wanted != tuple(records) else "",
+        "Length of record": f"{n_years} years" + (f" ({', '.join(short)})" if short else ""),
+        "Durations fitted": ", ".join(map(format_duration, known)) if wanted != known else "",
         "Limits": f"from {model.resamples:,} resamples of whole years{fixed}",
         "Dry years": f"{model.dry_years}, kept as a share apart from the curve" if model.dry_years else "",
     }

@@ -9,6 +9,7 @@ import numpy as np
 
 from hydrogrid.formats.gauges.annual_records import AnnualRecord
 from hydrogrid.report.figures import COLOURS, INK, drawing, return_period_axis
+from hydrogrid.site.dry_records import wet_levels
 from hydrogrid.site.frequency import SiteFit, curve_of
 from hydrogrid.site.goodness import levels_of, plotting_positions
 from hydrogrid.site.ranks import RanksFit
@@ -43,7 +44,7 @@ def _one_site(axes: Any, record: AnnualRecord, fits: Sequence[SiteFit], position
     periods = _paper(axes, [len(record.values) * 2, *(period for fit in fits for period in fit.return_levels)])
     for number, fit in enumerate(fits):
         if fit.status == "ok":
-            levels = levels_of(fit.distribution, curve_of(fit.parameters), periods)
+            levels = wet_levels(fit.distribution, curve_of(fit.parameters), periods, fit.dry_share)
             score = f"SLSC {fit.slsc:.3f}" if math.isfinite(fit.slsc) else "data beyond its bound"
             axes.plot(
                 periods, levels, color=COLOURS[number], lw=1.3, label=f"{fit.distribution}, {fit.estimator} ({score})"
@@ -76,9 +77,13 @@ def plot_ranks(target: Path, record: AnnualRecord, fit: RanksFit) -> None:
         periods = _paper(axes, [fit.n_years * 2.2, *fit.return_levels])
         for rank, (values, curve) in enumerate(zip(record.values, curves, strict=True)):
             colour, label = COLOURS[rank % 6], f"rank {rank + 1}" if rank < 6 else None
-            axes.plot(periods, levels_of(fit.distribution, curve, periods), color=colour, lw=1.2, label=label)
+            axes.plot(
+                periods, wet_levels(fit.distribution, curve, periods, fit.dry_share), color=colour, lw=1.2, label=label
+            )
             _points(axes, values[~np.isnan(values)], "hazen", color=colour)
-        axes.plot(periods, levels_of(fit.distribution, curves, periods), "--", color=INK, label="all ranks")
+        axes.plot(
+            periods, wet_levels(fit.distribution, curves, periods, fit.dry_share), "--", color=INK, label="all ranks"
+        )
         axes.set(title=f"{record.site}: {fit.distribution} by {fit.estimator}, {fit.n_years} years")
         axes.set(ylabel=f"Rainfall ({record.units})", ylim=(0, None))
         axes.legend()
@@ -90,7 +95,9 @@ def plot_region(target: Path, records: Sequence[AnnualRecord], fit: RegionalFit)
         periods = _paper(paper, [*(2 * site.n_years for site in fit.sites), *fit.growth_curve])
         for record, site in zip(records, fit.sites, strict=True):
             if site.kept:
-                _points(paper, record.values / site.l1, "cunnane", color=INK, alpha=0.25, mew=0.5)
+                _points(
+                    paper, np.sort(record.values)[-site.n_years :] / site.l1, "cunnane", color=INK, alpha=0.25, mew=0.5
+                )
         growth = levels_of(fit.distribution, curve_of(fit.parameters), periods)
         paper.plot(periods, growth, color=COLOURS[1], lw=2, label=f"growth curve: {fit.distribution}")
         paper.set(title=f"{fit.n_sites} sites, H = {fit.heterogeneity:.2f}", ylabel="Rainfall / the site's mean")

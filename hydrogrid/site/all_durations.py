@@ -22,6 +22,7 @@ USUAL_METHOD = Method("gev", "lmoments")
 RESAMPLES = 1000
 BATCH_VALUES = 400_000  # resampled maxima held at a time
 FEWEST_VALUES = 5
+LARGEST_ERROR = 12  # in doublings of the return period. Beyond it, a very short record's limits are astronomical.
 FALSE_ALARMS = 0.05  # the share of gauges that follow the model and are still said to depart from it
 LEAST_DEPARTURE = 0.03  # a smaller one is of no account, however sure
 
@@ -83,6 +84,7 @@ class GaugeModel:
         plain = np.nanquantile(levels, [tail, 1 - tail], axis=0, method="weibull")
         with np.errstate(all="ignore"):
             errors = np.nan_to_num(np.log(levels / level) / np.log(rarers / levels), posinf=0, neginf=0)
+            errors = errors.clip(-LARGEST_ERROR, LARGEST_ERROR)
             studentized = level * (rarer / level) ** -np.quantile(errors, [1 - tail, tail], axis=0, method="weibull")
         # Near a level of 0, or a curve's upper end, the steepness says nothing of the error.
         is_odd = (levels == 0).any(axis=0) | (level == 0) | (rarer < 1.02 * level)

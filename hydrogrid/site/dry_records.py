@@ -17,7 +17,9 @@ DRY_DEPTH = 0.4  # mm, as on a grid
 NOTABLE_SHARE = 0.05
 
 
-def wet_levels(distribution: str, curve: np.ndarray, periods: Sequence[float], dry_share: float) -> np.ndarray:
+def wet_levels(
+    distribution: str, curve: np.ndarray, periods: Sequence[float] | np.ndarray, dry_share: float
+) -> np.ndarray:
     """The levels of all years from the wet years' curve: its own at T (1 - p), or 0."""
     wet = np.multiply(periods, 1 - dry_share)
     levels = levels_of(distribution, curve, np.where(wet > 1, wet, 2))

@@ -105,6 +105,17 @@ def test_dry_years_are_a_share_apart():
     assert "--keep-dry-years" in design_sheet(wet.reindex(range(50), fill_value=0)).warnings[0]
 
 
+def test_what_a_signature_should_wait_for_is_warned_of():
+    maxima = pd.DataFrame(gauge(), range(1991, 2021))
+    maxima.loc[2000, 1440], maxima.loc[2001:2003, 10] = 900, 0
+    sheet = design_sheet(maxima, shape=-0.1)
+    assert any(text.startswith("The 900.0 mm in 24h of 2000") for text in sheet.warnings)
+    assert sheet.depth == pytest.approx(design_sheet(maxima.replace(0, np.nan), shape=-0.1).depth)
+    short = design_sheet({"1d": [30, 41, 28, 90, 33, 35]}, min_years=5)
+    assert "too short" in short.warnings[0]
+    assert short.upper.max() < 1e5
+
+
 def test_one_duration_is_fitted_as_at_a_site():
     values = gauge()[60]
     values[3] = np.nan
