@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS ?= fit scale readers maxima answers sites sheet
 
-.PHONY: demo test lint stress bench accuracy constraints clean
+.PHONY: docs demo test lint stress bench accuracy constraints clean
 
 demo: .venv/has-plot  ## Fit a synthetic sample, and draw its map and report in demo/
 	mkdir -p demo
@@ -21,6 +21,9 @@ lint: .venv/has-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/has-docs  ## The manual, as a site: open build/manual/index.html. A broken link stops it
+	$(BIN)/mkdocs build
+
 stress: .venv/has-test  ## The long runs: signals, killed workers, a hundred runs in a row
 	$(BIN)/pytest -m stress
 
@@ -33,7 +36,7 @@ accuracy: .venv/has-plot  ## Errors against the truth, and the intervals' covera
 
 constraints: $(BIN)/uv  ## Pin the newest versions that work together
 	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --no-header --no-annotate \
-		--extra bench pyproject.toml -o constraints.txt
+		--extra bench --extra docs pyproject.toml -o constraints.txt
 
 clean:
 	rm -rf .venv demo build benchmarks/work *.egg-info

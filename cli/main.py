@@ -10,6 +10,7 @@ from hydrogrid.errors import InputError, RunError, suggestion
 from hydrogrid.version import __version__
 
 from . import commands, process
+from .help_topics import TopicalCommand, commands_by_topic
 
 
 class BadInput(click.ClickException):
@@ -26,7 +27,12 @@ class Commands(click.Group):
         known = self.list_commands(ctx)
         if cmd_name not in known:
             raise BadInput(f"there is no command '{cmd_name}'. {suggestion(cmd_name, known)}")
-        return import_module(f"{commands.__name__}.{cmd_name}").command
+        return TopicalCommand.of(import_module(f"{commands.__name__}.{cmd_name}").command)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for topic, found in commands_by_topic(ctx).items():
+            with formatter.section(topic):
+                formatter.write_dl([(f"{one.name:<10}", one.get_short_help_str(limit=200)) for one in found])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["hydrogrid.arguments"] = list(args)

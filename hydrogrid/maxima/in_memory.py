@@ -100,7 +100,7 @@ def annual_maxima(
     -------
     xarray.Dataset or pandas.DataFrame
         ``annual_maximum`` [mm] and ``time_of_maximum`` [minutes since 1970 UTC; ``xarray.decode_cf`` makes it dates]
-        on ([duration,] [rank,] year, y, x), and ``coverage`` on (year, y, x). For a gauge, a table with a row for each
+        on ``([duration,] [rank,] year, y, x)``, and ``coverage`` by year. For a gauge, a table with a row for each
         year and a column for each duration [min]. The attribute ``input_reading`` says how the values were read.
 
     Raises
