@@ -72,7 +72,7 @@ def _apply(
 
 
 def _agree(durations: tuple[int, ...], settings: FitSettings, result: TileResult, _: Tile) -> None:
-    from hydrogrid.fitting.consistency import reconcile_durations
+    from hydrogrid.fitting.corrections.consistency import reconcile_durations
 
     if "return_level" in result:
         reconcile_durations(durations, result, settings)

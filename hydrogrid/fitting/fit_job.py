@@ -117,6 +117,8 @@ class FitJob:
             return plan, RunSummary(maxima, plan)
         reading = self._read()
         plan = with_evidence(self._plan_grid(reading.maxima, engine), reading)
+        if reading.maxima.fixed_interval:
+            _name_fixed_interval(plan.template.attrs)
         return plan, RunSummary(reading.maxima, plan, reading)
 
     def _plan_grid(self, maxima: "Maxima", engine: "Engine") -> "TiledDataset":
@@ -191,6 +193,16 @@ class FitJob:
         if reading.lacks_units:
             log.warning("'%s' has no units, so mm is assumed. --units gives others.", reading.declared.name)
         return reading.in_years(self._years)
+
+
+def _name_fixed_interval(attributes: dict[Any, Any]) -> None:
+    """`maxima` made this correction, before all others."""
+    others = attributes.get("corrections", "").split()
+    attributes["corrections"] = " ".join(["fixed_interval", *others])
+    attributes["correction_fixed_interval"] = (
+        "The grid's maxima of one to four steps were raised, since their windows cannot slide."
+        + " The gauges set the level, so theirs must be of sliding windows, or raised too." * ("gauges" in others)
+    )
 
 
 def _take(settings: Any, options: dict[str, Any]) -> Any:

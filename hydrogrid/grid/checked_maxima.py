@@ -37,6 +37,7 @@ class Maxima:
     factors: tuple[float, ...] = ()  # what each duration's values were multiplied by, so that a warning can undo it
     areas: tuple[float, ...] = ()  # km2, rising, if the input has that axis; `ranked` is of the first
     larger: tuple["Maxima", ...] = ()  # of the other areas
+    fixed_interval: bool = False  # whether they were raised because their windows could not slide
 
     def by_area(self) -> list["Maxima"]:
         return [replace(self, areas=(), larger=()), *self.larger]
@@ -97,6 +98,7 @@ def as_maxima(
         grid,
         quantity if quantity in QUANTITIES else RAINFALL,
         factors,
+        fixed_interval=dataset.attrs.get("fixed_interval") == "true",
     )
     return with_years(maxima, years)
 
@@ -115,6 +117,7 @@ def as_dataset(maxima: Maxima) -> xr.Dataset:
         dataset.coords["rank"] = np.arange(1, values.sizes["rank"] + 1)
     else:
         values = values.isel(rank=0)
+    dataset.attrs = {"fixed_interval": "true"} if maxima.fixed_interval else {}
     attributes = {"units": maxima.units, "quantity": maxima.quantity, "grid_mapping": maxima.grid.mapping}
     return dataset.assign(annual_maximum=(values.dims, values.data, {k: v for k, v in attributes.items() if v}))
 

@@ -73,6 +73,8 @@ def _check_alike(part: Maxima, first: Maxima, first_name: str, same_cells: bool)
         )
     if part.quantity != first.quantity:
         raise InputError(f"this holds {part.quantity}, but {first_name} holds {first.quantity}. Fit them one by one.")
+    if part.fixed_interval != first.fixed_interval:
+        raise InputError(f"of this file and {first_name}, only one was made with --fixed-interval. Make both alike.")
     if part.ranked.sizes["rank"] != first.ranked.sizes["rank"]:
         raise InputError(f"this has another number of ranks than {first_name}. Make both with the same --ranks.")
     if same_cells:

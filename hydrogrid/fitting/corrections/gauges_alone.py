@@ -53,7 +53,8 @@ def fit_gauges(
     with naming(name_of(choices.like, "the grid")):
         values, grid = read_map(choices.like)
         Layout.of(grid).require_placed()
-        valid = grid.north_up(values.notnull().any(values.dims[:-2]).values)
+        known, nonzero = (each.any(values.dims[:-2]).values for each in (values.notnull(), abs(values) > 0))
+        valid = grid.north_up(nonzero if nonzero.any() else known)  # a mask has 0 for the sea; a blank grid, everywhere
     network = Network.of(table, grid, np.broadcast_to(valid, (len(table.values), *grid.shape)), settings)
     blank = np.broadcast_to(np.float32(np.nan), (len(table.values), 1, len(network.years), *grid.shape))
     ranked = xr.Variable(("duration", "rank", "year", *grid.dims), blank)

@@ -19,6 +19,7 @@ from hydrogrid.fitting.corrections.correction import (
 )
 from hydrogrid.fitting.finishing import Step
 from hydrogrid.fitting.screening import duration_labels
+from hydrogrid.formats.meaning.codes import USUAL_CODES
 from hydrogrid.formats.plain_maps import read_map
 from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.places.align import on_grid
@@ -31,6 +32,7 @@ OUTLIER = 5  # robust standard deviations
 ROUNDS = 3
 FLAT = 1e-4  # a climatology whose features are smaller has none
 LARGEST_RATIO = 1000  # of a cell to the median: a code, since no climate has it
+FAR = 1.5  # times the wettest other cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Terrain:
         valid = np.isfinite(means).any(axis=0)
         usable = (annual > 0) & (annual < np.inf)
         usual = np.median(annual[valid & usable]) if (valid & usable).any() else 1.0
-        usable &= annual < LARGEST_RATIO * usual
+        usable &= (annual < LARGEST_RATIO * usual) & ~_are_codes(annual)
         if len(bad := np.argwhere(grid.north_up(valid & ~usable))):
             raise InputError(
                 f"{name}: the climatology is missing, not positive or a code at {len(bad):,} of the cells with "
@@ -83,6 +85,12 @@ class Terrain:
                 summaries={"climatology_exponent": shared(self.exponents)},
             ),
         )
+
+
+def _are_codes(annual: np.ndarray) -> np.ndarray:
+    """Such as 9999 or 65535, where no other cell comes near it."""
+    suspect = np.isin(annual.astype(np.float32), USUAL_CODES.astype(np.float32))
+    return suspect & (annual > FAR * np.fmax.reduce(annual[~suspect], initial=np.nan))
 
 
 def _exponent(means: np.ndarray, annual: np.ndarray, grid: Grid) -> float:

@@ -67,9 +67,9 @@ def test_gauges_that_cannot_be_used_or_stand_out_are_named(grid):
 def test_gauges_alone_give_their_climate_on_the_valid_cells(grid):
     table, land = gauges_on(grid, 40), grid[0].copy()
     table["60"] *= np.exp((table.lon - 135.1) * 3)
-    land[0, :3] = np.nan
+    land[0, :3], land[1, 0] = np.nan, 0
     result = hydrogrid.fit(table, like=land, interval=0.9)
-    np.testing.assert_array_equal(result.status == 0, land.notnull())
+    np.testing.assert_array_equal(result.status == 0, land > 0)
     truth = TRUE_100 * np.exp((result.lon - 135.1) * 3)
     assert np.sqrt(((level(result) / truth - 1) ** 2).mean()) < 0.06
     assert ((level(result, end="_lower") < truth) & (truth < level(result, end="_upper"))).mean() > 0.75
@@ -113,6 +113,16 @@ def test_an_uplift_multiplies_index_levels_and_limits(grid, options):
     for name in "index_rainfall", "return_level", "return_level_lower", "return_level_upper":
         np.testing.assert_allclose(result[name], plain[name] * 1.07**2, rtol=1e-6)
     assert list(Levels.of(result).corrections) == ["uplift"]
+
+
+def test_the_fit_names_the_correction_that_its_maxima_had(grid, tmp_path):
+    maxima, paths = grid[:, :5, :5].to_dataset(name="annual_maximum"), [tmp_path / "early.nc", tmp_path / "late.nc"]
+    maxima.isel(year=slice(8)).assign_attrs(fixed_interval="true").to_netcdf(paths[0])
+    maxima.isel(year=slice(8, None)).to_netcdf(paths[1])
+    with pytest.raises(hydrogrid.InputError, match="only one was made with --fixed-interval"):
+        hydrogrid.open_maxima(paths)
+    result = hydrogrid.fit(hydrogrid.open_maxima(paths[0]), **POOLED, min_years=8, uplift=1.1).load()
+    assert list(Levels.of(result).corrections) == ["fixed_interval", "uplift"]
 
 
 def desert(share, seed=0):
@@ -226,6 +236,7 @@ def bad_files(grid, tmp_path, monkeypatch):
         each.to_csv(f"{name}.csv", index=False)
     annual = grid.mean("year")
     annual.where(annual < annual.max()).to_netcdf("hole.nc")
+    annual.where(annual < annual.max(), 9999).to_netcdf("code.nc")
     (annual - annual.min()).to_netcdf("zero.nc")
     annual.assign_coords(lat=annual.lat + 0.004).to_netcdf("shifted.nc")
 
@@ -248,6 +259,7 @@ def bad_files(grid, tmp_path, monkeypatch):
         ("--uplift-per-degree -100 --warming 2", ("positive",)),
         ("--warming 2", ("--uplift-per-degree",)),
         ("--climatology hole.nc", ("hole.nc", "missing")),
+        ("--climatology code.nc", ("code.nc", "such as 9999")),
         ("--climatology zero.nc", ("zero.nc", "not positive")),
         ("--climatology shifted.nc", ("shifted.nc", "line up")),
         ("--climatology maxima.nc", ("maxima.nc", "one map")),
