@@ -21,6 +21,13 @@ timezone = click.option(
 )
 skip_bad = click.option("--skip-bad", is_flag=True, help="Leave out files that cannot be read, with a warning.")
 durations = click.option("--durations", metavar="TIMES", help="Lengths of the sliding windows, such as 60min,24h.")
+fixed_interval = click.option(
+    "--fixed-interval", is_flag=True, help="Raise durations of one to four steps, whose windows cannot slide freely."
+)
+areas = options.together(
+    click.option("--areas", metavar="KM2", help="Also the means over squares of these areas, such as 10,100,1000."),
+    click.option("--min-area-share", default=0.9, show_default=True, help="A mean of less of its area is missing."),
+)
 # Which steps and cells count.
 record = options.together(
     click.option("--min-coverage", default=0.9, show_default=True, help="A year with a smaller share is missing."),

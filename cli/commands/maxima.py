@@ -18,6 +18,11 @@ from ..console import log, progress, provenance
 @click.option("--storm-gap", metavar="TIME", help="Storm totals instead: a storm ends after this long without rain.")
 @click.option("--soil-water-index", is_flag=True, help="JMA's soil water index instead.")
 @click.option("--ranks", default=1, show_default=True, help="Keep this many of each year's largest, with no overlap.")
+@maxima_options.fixed_interval
+@maxima_options.areas
+@click.option("--basins", type=options.PATH, help="The means over these polygons instead of cells, as a CSV table.")
+@click.option("--basin-field", metavar="NAME", help="The attribute that names the basins.")
+@click.option("--cell-size", metavar="KM", help="For --areas: a cell's side, or HEIGHT,WIDTH, if nothing else tells.")
 @click.option("--update", is_flag=True, help="Add only new files to the output, or resume a stopped run.")
 @options.together(options.years, maxima_options.record, maxima_options.reading, gauge_options.site)
 @options.together(options.workers, options.chunks, options.scheduler)
@@ -30,7 +35,7 @@ def command(inputs: tuple[str, ...], output: Path, workers: int | None, schedule
     shows how they are read.
     """
     reading = ReadingOptions.taken_from(given)
-    work = {name: given.pop(name) for name in ("mask", "site", "skip_bad", "update", "chunks")}
+    work = {name: given.pop(name) for name in ("mask", "basins", "basin_field", "site", "skip_bad", "update", "chunks")}
     settings = MaximaSettings(**given)
     options.claim_output(output, [Path(name.removeprefix("@")) for name in inputs])
 

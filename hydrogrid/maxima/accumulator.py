@@ -148,6 +148,7 @@ class Accumulator:
             minutes = np.array(self._settings.durations or [timeline.clock.step], float)
             sliding_windows.place_dry_windows(best, when, stretches, minutes)
         best /= QUANTA
+        best *= np.array(timeline.factors)[:, None, None]
         return YearResult(best.transpose(1, 2, 0, 3), when.transpose(1, 2, 0, 3), arrays["counts"])
 
 

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,12 @@ def annual_maxima(
     units: str | None = None,
     workers: int | None = None,
     keep_large: bool = False,
+    fixed_interval: bool = False,
+    areas: Sequence[float] | float | str | None = None,
+    min_area_share: float = 0.9,
+    cell_size: Sequence[float] | float | str | None = None,
+    basins: str | os.PathLike[str] | None = None,
+    basin_field: str | None = None,
     accumulated: str | None = None,
     period: str | int | None = None,
     stamps: str | None = None,
@@ -82,6 +89,13 @@ def annual_maxima(
         Threads to use. They change no result.
     keep_large
         Keep a year with too few steps where its maximum is above the median of the complete years.
+    fixed_interval
+        Correct durations of one to four steps, whose windows cannot slide freely: times 1.14, 1.07, 1.04 and 1.03.
+    areas, min_area_share, cell_size
+        Also take the maxima of the mean over a square of each area [km2] around each cell. A mean is missing where cells
+        with values cover less than the share. `cell_size` [km] is for a grid whose coordinates do not give it.
+    basins, basin_field
+        In place of cells: take the mean over each polygon of this file, named by this attribute. It gives a table.
     accumulated
         'daily' or 'running' for totals since the day or the run began; 'no' if each value is its own step's.
     period, stamps
@@ -111,27 +125,29 @@ def annual_maxima(
     given: dict[str, Any] = dict(locals())
     settings = MaximaSettings(**{name: given[name] for name in MaximaSettings.__dataclass_fields__})
     options = ReadingOptions.taken_from(dict(given))
-    if isinstance(rain, xr.DataArray | xr.Dataset):
-        if isinstance(rain, xr.DataArray) and rain.ndim == 1:
-            return pandas_maxima(rain.to_series(), settings, ReadingOptions.taken_from(given | _own_units(rain, units)))
-        return grid_maxima(rain, settings, options, mask, workers)
+    if isinstance(rain, xr.DataArray) and rain.ndim == 1:
+        rain, options = rain.to_series(), replace(options, units=units or rain.attrs.get("units"))
     if isinstance(rain, pd.Series):
         return pandas_maxima(rain, settings, options)
+    is_grid = isinstance(rain, xr.DataArray | xr.Dataset)
+    if isinstance(rain, xr.DataArray | xr.Dataset) and not (settings.areas or basins):
+        return grid_maxima(rain, settings, options, mask, workers)
     if isinstance(rain, pd.DataFrame) or not isinstance(rain, str | os.PathLike | Iterable):
         raise InputError(f"rain must be a grid in xarray, a pandas Series, or files; not a {type(rain).__name__}.")
-    names = names_of(rain)
-    if not are_grids(files := list_files(names)):
+    if not is_grid and not are_grids(files := list_files(rain := names_of(rain))):  # type: ignore[arg-type]
         from hydrogrid.formats.gauges.series_reader import read_gauge
 
         return series_table(read_gauge([*map(Path, files)], reading=options, timezone=timezone), settings)
     with tempfile.TemporaryDirectory(prefix="hydrogrid-") as folder:
-        keywords = {name: value for name, value in given.items() if name not in ("rain", "mask")}
-        if mask is not None:
-            keywords["mask"] = Path(folder, "mask.nc")
-            mask.astype("f4").to_dataset(name="mask").to_netcdf(keywords["mask"])
-        write_maxima(names, Path(folder, "maxima.nc"), **keywords)
-        return open_netcdf(Path(folder, "maxima.nc")).load()
+        # Means over areas reach across tiles, which only the engine for files does.
+        given |= {"rain": rain} | {name: _saved(given[name], Path(folder, f"{name}.nc")) for name in ("mask", "rain")[: 1 + is_grid]}
+        output = Path(folder, "maxima.csv" if basins else "maxima.nc")
+        write_maxima(given.pop("rain"), output, **given)
+        return pd.read_csv(output, dtype={"site": str}) if basins else open_netcdf(output).load()
 
 
-def _own_units(rain: xr.DataArray, units: str | None) -> dict[str, Any]:
-    return {"units": units or rain.attrs.get("units")}
+def _saved(grid: Any, path: Path) -> Path | None:
+    if grid is None:
+        return None
+    (grid if isinstance(grid, xr.Dataset) else grid.to_dataset(name=grid.name or "rainfall")).to_netcdf(path)
+    return path

@@ -21,6 +21,10 @@ from hydrogrid.notation import (
 MAX_RANKS = 100
 LONGEST_DURATION = 366 * 1440  # minutes
 LONGEST_STORM_GAP = 90 * 1440  # minutes; well under a year, so that a storm can only end in the year after its own
+MAX_AREAS = 32
+DEFAULT_AREA_SHARE = 0.9
+# By the steps in a duration: how much more a window holds that is free to slide (DWA-A 531, table 1).
+FIXED_INTERVAL_FACTORS = {1: 1.14, 2: 1.07, 3: 1.04, 4: 1.03}
 ALL_MONTHS = tuple(range(1, 13))
 
 WINDOW_TOTAL, STORM_TOTAL, SOIL_WATER_INDEX = "window_total", "storm_total", "soil_water_index"
@@ -44,6 +48,10 @@ class MaximaSettings:
     years: Any = None  # a frozenset, or None for all
     bbox: Any = None  # west, south, east, north, or None
     keep_large: bool = False
+    fixed_interval: bool = False
+    areas: Any = None  # rising km2, from 0; or empty
+    min_area_share: float = DEFAULT_AREA_SHARE
+    cell_size: Any = None  # km: a side, or height and width; or None
 
     def __post_init__(self) -> None:
         tidy = {
@@ -52,6 +60,8 @@ class MaximaSettings:
             "months": ALL_MONTHS if self.months is None else _months(self.months),
             "years": None if self.years is None else parse_years(self.years),
             "bbox": None if self.bbox is None else _bbox(self.bbox),
+            "areas": _areas(self.areas),
+            "cell_size": None if self.cell_size is None else parse_numbers(self.cell_size, "--cell-size"),
         }
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
@@ -67,6 +77,12 @@ class MaximaSettings:
             raise InputError(f"--min-coverage is a share from 0 to 1, such as 0.9, not {self.min_coverage}.")
         if self.year_start not in ALL_MONTHS:
             raise InputError(f"--year-start is a month from 1 to 12, not {self.year_start}.")
+        if self.fixed_interval and not self.durations:
+            raise InputError("--fixed-interval corrects the totals of --durations only. Leave it out.")
+        if not 0 <= self.min_area_share <= 1:
+            raise InputError(f"--min-area-share is a share from 0 to 1, such as 0.9, not {self.min_area_share}.")
+        if self.cell_size and not (len(self.cell_size) <= 2 and all(0 < side < 1e5 for side in self.cell_size)):
+            raise InputError("--cell-size takes kilometres above 0, as SIDE or HEIGHT,WIDTH.")
         if self.timezone is not None:
             parse_timezone(self.timezone)
 
@@ -81,6 +97,10 @@ class MaximaSettings:
             "storm_gap": self.storm_gap and format_duration(self.storm_gap),
             "soil_water_index": "true" if self.soil_water_index else None,
             "keep_large": "true" if self.keep_large else None,
+            "fixed_interval": "true" if self.fixed_interval else None,
+            "areas": ",".join(f"{area:.10g}" for area in self.areas[1:]) or None,
+            "min_area_share": self.min_area_share if self.areas or self.min_area_share != DEFAULT_AREA_SHARE else None,
+            "cell_size": self.cell_size and ",".join(f"{side:.10g}" for side in self.cell_size),
             "months": ",".join(map(str, self.months)),
             "years": self.years and format_years(self.years),
             "bbox": self.bbox and ",".join(f"{edge:.10g}" for edge in self.bbox),
@@ -94,6 +114,18 @@ def _durations(value: object) -> tuple[int, ...]:
     check_limit(len(minutes), MAX_DURATIONS, "durations", "Ask for fewer.")
     check_limit(max(minutes, default=0), LONGEST_DURATION, "minutes in one duration", "Give a year at most.")
     return minutes
+
+
+def _areas(value: object) -> tuple[float, ...]:
+    if value is None or (isinstance(value, tuple) and not value):
+        return ()
+    areas = sorted(set(parse_numbers(value, "--areas")))
+    if isinstance(value, tuple) and len(areas) > 1 and areas[0] == 0:  # tidied already
+        del areas[0]
+    if not all(0 < area < float("inf") for area in areas):
+        raise InputError(f"--areas takes positive areas in km2, such as 10,100,1000; not '{value}'. 0 is always added.")
+    check_limit(len(areas), MAX_AREAS, "areas", "Ask for fewer.")
+    return 0.0, *areas
 
 
 def _months(value: object) -> tuple[int, ...]:

@@ -185,7 +185,9 @@ def no_time(timeline: Timeline, years: Sequence[int]) -> float:
 def maxima_template(grid: Grid, timeline: Timeline, years: Sequence[int]) -> xr.Dataset:
     """The whole output, with blank fields."""
     settings, clock = timeline.settings, timeline.clock
-    dims = ("rank", "year") if settings.ranks > 1 else ("year",)
+    dims: tuple[str, ...] = ("rank", "year") if settings.ranks > 1 else ("year",)
+    over = ("area",) * bool(settings.areas)
+    dims = (*over, *dims)
     quantity = {} if settings.durations else {"quantity": settings.quantity}
     moment = "end" if clock.stamps_end_step else "time stamp"
     time: dict[str, Any] = {"calendar": clock.calendar}
@@ -200,10 +202,10 @@ def maxima_template(grid: Grid, timeline: Timeline, years: Sequence[int]) -> xr.
         ),
     }
     coordinates: dict[str, Any] = {"duration": settings.durations} if settings.durations else {}
-    coordinates |= {dim: years if dim == "year" else range(1, settings.ranks + 1) for dim in dims}
+    coordinates |= {dim: {"area": settings.areas, "rank": range(1, settings.ranks + 1), "year": years}[dim] for dim in dims}
     attributes = settings.attributes() | {"timezone": clock.timezone}
     template = build_template("Annual maxima", grid, fields, coordinates, DEPTH, attributes)
     # Built apart, since it is the same for every duration.
-    coverage = {"coverage": Field("share of the year's steps that have a value", dims=("year",))}
-    template["coverage"] = build_template("", grid, coverage, {"year": years}, DEPTH, {}).variables["coverage"]
+    coverage = {"coverage": Field("share of the year's steps that have a value", dims=(*over, "year"))}
+    template["coverage"] = build_template("", grid, coverage, {dim: coordinates[dim] for dim in (*over, "year")}, DEPTH, {}).variables["coverage"]
     return template

@@ -12,7 +12,7 @@ import numpy as np
 from hydrogrid.errors import InputError
 from hydrogrid.grid.clock import EPOCH, Clock
 from hydrogrid.limits import MAX_YEARS, check_limit
-from hydrogrid.maxima.maxima_settings import MaximaSettings, split_season
+from hydrogrid.maxima.maxima_settings import FIXED_INTERVAL_FACTORS, MaximaSettings, split_season
 from hydrogrid.notation import format_duration, format_years, parse_timezone
 
 log = logging.getLogger(__name__)
@@ -37,6 +37,7 @@ class Timeline:
     clock: Clock
     first: int  # the record's first stamp
     first_year: int | None = None  # earlier steps only lead up to it, and are not counted
+    cadence: int | None = None  # minutes between the steps that a full year has, where that is not the clock's step
 
     def __post_init__(self) -> None:
         period = self.clock.period
@@ -57,6 +58,9 @@ class Timeline:
         """Say what is allowed, but is unlikely to be what was meant."""
         if season := split_season(self.settings):
             log.warning("%s", season)
+        if self.settings.fixed_interval:
+            pairs = zip(self.settings.durations, self.factors, strict=True)
+            log.info("Fixed-interval factors: %s.", ", ".join(f"{format_duration(n)} {factor:g}" for n, factor in pairs))
         if self.settings.soil_water_index and self.clock.period > 60:
             step = format_duration(self.clock.period)
             log.warning("Each step's rain is spread evenly over its %s, which understates the index's peaks.", step)
@@ -70,6 +74,12 @@ class Timeline:
     def lead(self) -> int:
         """How many earlier steps the longest window needs."""
         return max(self.settings.durations, default=0) // self.clock.step
+
+    @property
+    def factors(self) -> list[float]:
+        """What each duration's maxima are multiplied by."""
+        table = FIXED_INTERVAL_FACTORS if self.settings.fixed_interval else {}
+        return [table.get(minutes // (self.cadence or self.clock.step), 1.0) for minutes in self.settings.durations or [0]]
 
     def _opening(self, year: int, months_in: int) -> int:
         """The first stamp that belongs to the month so far into a year."""

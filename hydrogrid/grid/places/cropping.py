@@ -42,9 +42,13 @@ def boxed(grid: Grid, bbox: tuple[float, ...] | None) -> Area:
         raise InputError(f"--bbox has its west, {west:g}, east of its east, {east:g}. Give WEST,SOUTH,EAST,NORTH.")
     rows, columns = (np.flatnonzero(inside.any(axis)) for axis in (1, 0))
     window = Tile(slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1))
-    variables = grid.variables.isel(dict(zip(grid.dims, window, strict=True)), missing_dims="ignore")
     kept = inside[window]
-    return Area(replace(grid, shape=window.shape, variables=variables), window, None if kept.all() else kept)
+    return Area(cropped(grid, window), window, None if kept.all() else kept)
+
+
+def cropped(grid: Grid, window: Tile) -> Grid:
+    variables = grid.variables.isel(dict(zip(grid.dims, window, strict=True)), missing_dims="ignore")
+    return replace(grid, shape=window.shape, variables=variables)
 
 
 def masked(area: Area, mask: xr.Variable, grid: Grid) -> Area:

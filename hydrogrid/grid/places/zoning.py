@@ -150,11 +150,11 @@ def _from_polygons(zones: Polygons, grid: Grid) -> tuple[np.ndarray, Mapping[int
     return placed.reshape(grid.shape), {number: name for name, number in number_of.items()}
 
 
-def _centres_in(zones: Polygons, bounds: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """The cells' centres in the polygons' coordinates. Moving points is exact, where moving polygons bends edges."""
-    import pyproj
+def crs_of(zones: Polygons, layout: Layout) -> Any:
+    """The polygons' own coordinate system, or the likeliest."""
+    import shapely
 
-    crs = zones.crs
+    crs, bounds = zones.crs, shapely.bounds(zones.shapes)
     if crs is None:
         in_degrees = np.nanmax(np.abs(bounds[:, ::2])) <= 360 and np.nanmax(np.abs(bounds[:, 1::2])) <= 90
         crs = 4326 if in_degrees else None if layout.is_geographic else layout.crs
@@ -162,6 +162,14 @@ def _centres_in(zones: Polygons, bounds: np.ndarray, layout: Layout) -> tuple[np
             raise InputError("the polygons have no coordinate system. Put the .prj file beside them, or assign one.")
         taken = "longitudes and latitudes" if in_degrees else "the grid's own coordinates"
         log.warning("%s: the polygons have no coordinate system, so they are taken as %s.", zones.source, taken)
+    return crs
+
+
+def _centres_in(zones: Polygons, bounds: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """The cells' centres in the polygons' coordinates. Moving points is exact, where moving polygons bends edges."""
+    import pyproj
+
+    crs = crs_of(zones, layout)
     latitude, longitude = layout.centres(*np.indices(layout.shape).reshape(2, -1))
     try:
         x, y = transform(4326, crs, longitude, latitude)

@@ -184,7 +184,8 @@ def _whole(steps: Steps, settings: MaximaSettings, reading: Reading) -> Plan:
         timeline = Timeline(settings, clock, int(steps.stamps[0]))
     years = timeline.years(steps.stamps, reading.update)
     steps = steps.take(timeline.needed(steps.stamps))
-    return Plan(steps, replace(timeline, first=int(steps.stamps[0])), cadence_of(steps, clock), years, meanings)
+    cadence = cadence_of(steps, clock)
+    return Plan(steps, replace(timeline, first=int(steps.stamps[0]), cadence=cadence), cadence, years, meanings)
 
 
 def _between(steps: Steps, clock: Clock, first: int, last: int, is_total: bool) -> Steps:

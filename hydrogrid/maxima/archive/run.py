@@ -10,6 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from hydrogrid.grid.places.zoning import Polygons
+from hydrogrid.maxima.areal.averaging import Averaging
+from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.places.cropping import Area, cropped
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.archives.bundles import version_of
 from hydrogrid.formats.archives.packed_lists import Paths
@@ -53,6 +57,7 @@ def archive_maxima(
     workspace: Workspace,
     *,
     mask: Path | None = None,
+    basins: Polygons | None = None,
     chunks: int | None = None,
     attributes: Mapping[str, Any] | None = None,
     bar: Bar = no_bar,
@@ -70,6 +75,10 @@ def archive_maxima(
         mask_field = read_field(mask)
         kept = np.packbits(np.nan_to_num(mask_field.values.values) != 0)
         identity["mask"] = f"of checksum {zlib.crc32(kept.tobytes()):08x}"
+    if basins:
+        from hydrogrid.maxima.areal.basins import checksum_of
+
+        identity["basins"] = f"of checksum {checksum_of(basins):08x}"
     if stored:
         with naming(target):
             _check_same(stored, identity, reading)
@@ -87,8 +96,13 @@ def archive_maxima(
     if mask_field:
         with naming(mask):
             area = masked(area, mask_field.values, mask_field.grid)
+    with naming(plan.steps.source(-1).label):
+        averaging = _averaging(area, grid, settings, basins)
+    read = cropped(grid, averaging.window) if averaging else area.grid
+    area = averaging.output if averaging else area
     side = stored.side if stored and plan.continues else _side(chunks, area.grid.shape)
-    rounds = Rounds(plan, area, cut_tiles(area.grid.shape, side), side, reading, engine, workspace)
+    tiles = cut_tiles(area.grid.shape, side) * (len(settings.areas) or 1)
+    rounds = Rounds(plan, area, tiles, side, reading, engine, workspace, averaging)
 
     checkpoints = Checkpoints(workspace, plan, identity, side, old if stored else None)
     with naming(target):
@@ -106,7 +120,7 @@ def archive_maxima(
     try:
         with naming(plan.steps.source(0).label):
             clock = plan.timeline.clock
-            line = conclude(progress.evidence, plan.meaning, locator(area.grid, clock.calendar), clock.timezone)
+            line = conclude(progress.evidence, plan.meaning, locator(read, clock.calendar), clock.timezone)
     except InputError:
         workspace.clear()
         raise
@@ -116,8 +130,20 @@ def archive_maxima(
     described = {**(attributes or {}), "input_reading": line, **({"mask": str(mask)} if mask else {})}
     best = write_maxima(target, rounds, progress, state, old, described, partial(bar, "Writing"))
     report_coverage(best, settings)
-    _summarize(plan, area.grid.shape)
+    _summarize(plan, read.shape)
     return True
+
+
+def _averaging(area: Area, grid: Grid, settings: MaximaSettings, basins: Polygons | None) -> Averaging | None:
+    if basins:
+        from hydrogrid.maxima.areal.basins import Basins
+
+        return Basins.on(grid, basins, settings)
+    if settings.areas:
+        from hydrogrid.maxima.areal.squares import Squares
+
+        return Squares.around(area, grid, settings)
+    return None
 
 
 def _check_same(stored: State, identity: Mapping[str, Any], reading: Reading) -> None:
