@@ -1,12 +1,13 @@
 """Reads batches of an archive's steps, and hands each tile its part. All of it runs on the workers."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from hydrogrid.maxima.areal.averaging import Averaging
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.bundles import Opener
 from hydrogrid.formats.archives.interface import Form
@@ -49,12 +50,15 @@ class _Cut(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Each part is some steps' depths (step, row, column) [mm], one step's runs, or a count of unreadable steps."""
+    """Each part is some steps' depths (step, row, column) [mm], one step's runs, or a count of unreadable steps.
+
+    Once averaged, depths are (step, layer, row, column).
+    """
 
     parts: list[np.ndarray | _Cut | int]
     report: Report = field(repr=False)
 
-    def rain_of(self, number: int, tile: Tile) -> Iterator[TileRain]:
+    def rain_of(self, number: int, tile: Tile, layer: int) -> Iterator[TileRain]:
         for kind, group in groupby(self.parts, type):
             parts: list = list(group)
             if kind is int:
@@ -64,7 +68,7 @@ class Batch:
                 sizes = np.array([len(one) for one in words])
                 yield TileRain(np.concatenate(words), np.where(sizes > 0, np.cumsum(sizes) - sizes, -1))
             else:
-                for depths in (part[(slice(None), *tile)] for part in parts):
+                for depths in (part[(slice(None), *[layer] * (part.ndim - 3), *tile)] for part in parts):
                     is_blank = np.isnan(depths[:, 0, 0]).all() and np.isnan(depths).all()
                     yield TileRain.missing(len(depths)) if is_blank else TileRain(depths, np.arange(len(depths)))
 
@@ -141,6 +145,10 @@ def _cut(
             return []
         cuts.append(_Cut(*cut_runs(found[0], runs.stops, found[1], runs.shape[1], *edges)))
     return cuts
+
+
+def averaged(averaging: Averaging, batch: Batch) -> Batch:
+    return replace(batch, parts=[averaging.means(one) if isinstance(one, np.ndarray) else one for one in batch.parts])
 
 
 def differenced(

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
+from hydrogrid.maxima.areal.averaging import Averaging
 from hydrogrid.errors import naming
 from hydrogrid.formats.archives.scanning import Fault
 from hydrogrid.formats.archives.tile_rain import TileRain
@@ -21,7 +22,7 @@ from hydrogrid.formats.meaning.verdict import refuse_contradictions
 from hydrogrid.grid.places.cropping import Area
 from hydrogrid.grid.tiles import Tile
 from hydrogrid.maxima.accumulator import Accumulator
-from hydrogrid.maxima.archive.batches import Batch, Piece, Report, differenced, read_batch, report_of
+from hydrogrid.maxima.archive.batches import Batch, Piece, Report, averaged, differenced, read_batch, report_of
 from hydrogrid.maxima.archive.packing import Packed, pack
 from hydrogrid.maxima.archive.plan import Plan, Reading, report_faults
 from hydrogrid.maxima.archive.state import TOTALS, Blob
@@ -54,11 +55,11 @@ class Progress:
 
 
 def _advance_tile(
-    timeline: Timeline, number: int, tile: Tile, carried: Blob | None, stamps: np.ndarray, is_read: np.ndarray,
-    after: int | None, *batches: Batch,
+    timeline: Timeline, number: int, tile: Tile, layer: int, carried: Blob | None, stamps: np.ndarray,
+    is_read: np.ndarray, after: int | None, *batches: Batch,
 ) -> tuple[Packed, dict[int, Packed]] | None:  # fmt: skip
     """A tile's next state, and the years that it closed. None while the tile has had no value."""
-    rain = TileRain.joined([part for batch in batches for part in batch.rain_of(number, tile)] or [TileRain.missing(0)])
+    rain = TileRain.joined([part for batch in batches for part in batch.rain_of(number, tile, layer)] or [TileRain.missing(0)])
     if carried is None and not len(rain.values):
         return None
     accumulator = Accumulator(timeline, tile.shape, carried.load() if carried else None)
@@ -86,11 +87,21 @@ def _totals_from(result: tuple[Batch, Any]) -> tuple[Report, Packed]:
 class Rounds:
     plan: Plan
     area: Area
-    tiles: Sequence[Tile]
+    tiles: Sequence[Tile]  # of `area`; once for each of the settings' areas
     side: int
     reading: Reading
     engine: Engine
     workspace: Workspace
+    averaging: Averaging | None = None
+
+    @property
+    def window(self) -> Tile:
+        """What is read of the input's grid."""
+        return self.averaging.window if self.averaging else self.area.window
+
+    def layer_of(self, tile: int) -> int:
+        """The place of a tile's area among the settings' areas."""
+        return tile * (len(self.plan.timeline.settings.areas) or 1) // len(self.tiles)
 
     def run(self, progress: Progress, save: Callable[[Progress], None], advance: Callable[[int], None]) -> Progress:
         """Take in the rest of the plan. `advance` is told of the steps as they are read."""
@@ -105,11 +116,12 @@ class Rounds:
 
     def _sizes(self, rows: np.ndarray) -> np.ndarray:
         """About the most memory that each step takes [bytes]."""
-        last, shape = self.plan.steps.source(-1), self.area.grid.shape
+        last, shape = self.plan.steps.source(-1), self.window.shape
         sizes = last.format.step_bytes(last.form, self.plan.steps.sources.columns["length"][rows["source"]], shape)
         dense = 4.0 * shape[0] * shape[1]
-        if self.plan.meaning.is_total:
-            return np.broadcast_to(6 * np.maximum(sizes, dense), len(rows))
+        if self.plan.meaning.is_total or self.averaging:
+            copies = 1 + 5 * self.plan.meaning.is_total + 1.5 * (len(self.plan.timeline.settings.areas) or 1)
+            return np.broadcast_to(copies * np.maximum(sizes, dense), len(rows))
         copies = 1 + min(3 * self.engine.workers / len(self.tiles), 2)  # each tile at work copies its part
         return np.broadcast_to(copies * sizes + 12 * len(self.tiles), len(rows))
 
@@ -144,7 +156,7 @@ class Rounds:
                 for piece in np.split(own, breaks)
             ]
             meanings = {piece.source.form: self.plan.meanings[piece.source.form] for piece in pieces}
-            reader = task(read_batch, pieces, meanings, self.area.window, self.side)
+            reader = task(read_batch, pieces, meanings, self.window, None if self.averaging else self.side)
             yield slice(edges[part.start], edges[part.stop]), reader
 
     def _round(self, before: Progress, stop: int, advance: Callable[[int], None]) -> Progress:
@@ -154,13 +166,15 @@ class Rounds:
         rain = [reader for _, reader in batches]
         tasks, totals = [task(report_of, after=[reader]) for reader in rain], []
         if self.plan.meaning.is_total and rain:
-            given = self.plan.meaning, rows["stamp"][read], self.area.grid.shape, before.carried.get(TOTALS)
+            given = self.plan.meaning, rows["stamp"][read], self.window.shape, before.carried.get(TOTALS)
             both = task(_difference, *given, after=rain)
             rain, totals = [task(_rain_from, after=[both])], [task(_totals_from, after=[both])]
+        if self.averaging:
+            rain = [task(averaged, self.averaging, after=[batch]) for batch in rain]
         numbers = [number for number, tile in enumerate(self.tiles) if self.area.wants(tile)]
         shared = np.ascontiguousarray(rows["stamp"]), read, self._after(before.done)
         tasks += [
-            task(_advance_tile, self.plan.timeline, n, self.tiles[n], before.carried.get(n), *shared, after=rain)
+            task(_advance_tile, self.plan.timeline, n, self.tiles[n], self.layer_of(n), before.carried.get(n), *shared, after=rain)
             for n in numbers
         ]
         closed = {year: dict(tiles) for year, tiles in before.closed.items()}
