@@ -140,7 +140,9 @@ def annual_maxima(
         return series_table(read_gauge([*map(Path, files)], reading=options, timezone=timezone), settings)
     with tempfile.TemporaryDirectory(prefix="hydrogrid-") as folder:
         # Means over areas reach across tiles, which only the engine for files does.
-        given |= {"rain": rain} | {name: _saved(given[name], Path(folder, f"{name}.nc")) for name in ("mask", "rain")[: 1 + is_grid]}
+        given |= {"rain": rain} | {
+            name: _saved(given[name], Path(folder, f"{name}.nc")) for name in ("mask", "rain")[: 1 + is_grid]
+        }
         output = Path(folder, "maxima.csv" if basins else "maxima.nc")
         write_maxima(given.pop("rain"), output, **given)
         return pd.read_csv(output, dtype={"site": str}) if basins else open_netcdf(output).load()

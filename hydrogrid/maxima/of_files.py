@@ -57,7 +57,11 @@ def write_maxima(inputs: Inputs, output: str | os.PathLike[str], *, update: bool
     from hydrogrid.runtime.engine import LocalEngine
 
     workers, reading = options.pop("workers", None), ReadingOptions.taken_from(options)
-    work = {name: options.pop(name) for name in ("mask", "basins", "basin_field", "skip_bad", "chunks", "site") if name in options}
+    work = {
+        name: options.pop(name)
+        for name in ("mask", "basins", "basin_field", "skip_bad", "chunks", "site")
+        if name in options
+    }
     engine = contextmanager(lambda: iter([LocalEngine(workers)]))
     return run_maxima(names_of(inputs), Path(output), MaximaSettings(**options), reading, engine, update=update, **work)
 
@@ -124,7 +128,9 @@ def _basin_table(
     polygons, real = read_basins(basins, field), Path(os.path.realpath(output))
     row = real.with_name(f"{hidden_prefix(real)}.basins.nc")
     if update and real.exists() and not row.exists():
-        raise InputError(f"{output}: it has no state beside it. Run once with --update and another output, on all files.")
+        raise InputError(
+            f"{output}: it has no state beside it. Run once with --update and another output, on all files."
+        )
     try:
         if is_new := run(row, basins=polygons) or not real.exists():
             write_table(row, polygons, settings, output)

@@ -202,10 +202,14 @@ def maxima_template(grid: Grid, timeline: Timeline, years: Sequence[int]) -> xr.
         ),
     }
     coordinates: dict[str, Any] = {"duration": settings.durations} if settings.durations else {}
-    coordinates |= {dim: {"area": settings.areas, "rank": range(1, settings.ranks + 1), "year": years}[dim] for dim in dims}
+    coordinates |= {
+        dim: {"area": settings.areas, "rank": range(1, settings.ranks + 1), "year": years}[dim] for dim in dims
+    }
     attributes = settings.attributes() | {"timezone": clock.timezone}
     template = build_template("Annual maxima", grid, fields, coordinates, DEPTH, attributes)
     # Built apart, since it is the same for every duration.
     coverage = {"coverage": Field("share of the year's steps that have a value", dims=(*over, "year"))}
-    template["coverage"] = build_template("", grid, coverage, {dim: coordinates[dim] for dim in (*over, "year")}, DEPTH, {}).variables["coverage"]
+    template["coverage"] = build_template(
+        "", grid, coverage, {dim: coordinates[dim] for dim in (*over, "year")}, DEPTH, {}
+    ).variables["coverage"]
     return template

@@ -60,7 +60,9 @@ class Timeline:
             log.warning("%s", season)
         if self.settings.fixed_interval:
             pairs = zip(self.settings.durations, self.factors, strict=True)
-            log.info("Fixed-interval factors: %s.", ", ".join(f"{format_duration(n)} {factor:g}" for n, factor in pairs))
+            log.info(
+                "Fixed-interval factors: %s.", ", ".join(f"{format_duration(n)} {factor:g}" for n, factor in pairs)
+            )
         if self.settings.soil_water_index and self.clock.period > 60:
             step = format_duration(self.clock.period)
             log.warning("Each step's rain is spread evenly over its %s, which understates the index's peaks.", step)
@@ -79,7 +81,9 @@ class Timeline:
     def factors(self) -> list[float]:
         """What each duration's maxima are multiplied by."""
         table = FIXED_INTERVAL_FACTORS if self.settings.fixed_interval else {}
-        return [table.get(minutes // (self.cadence or self.clock.step), 1.0) for minutes in self.settings.durations or [0]]
+        return [
+            table.get(minutes // (self.cadence or self.clock.step), 1.0) for minutes in self.settings.durations or [0]
+        ]
 
     def _opening(self, year: int, months_in: int) -> int:
         """The first stamp that belongs to the month so far into a year."""

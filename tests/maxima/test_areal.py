@@ -48,7 +48,11 @@ def plain_maxima(weights, whole, share=0.9):
 
 def in_square(row, column, area, height, widths, around=False):
     def overlap(offsets, size):
-        return np.clip(np.minimum((offsets + 0.5) * size, area**0.5 / 2) - np.maximum((offsets - 0.5) * size, -(area**0.5) / 2), 0, None)
+        return np.clip(
+            np.minimum((offsets + 0.5) * size, area**0.5 / 2) - np.maximum((offsets - 0.5) * size, -(area**0.5) / 2),
+            0,
+            None,
+        )
 
     across = np.arange(SHAPE[1]) - column
     across = (across + SHAPE[1] // 2) % SHAPE[1] - SHAPE[1] // 2 if around else across
@@ -84,7 +88,18 @@ def test_a_box_tiles_and_updates_change_no_square(cli, tmp_path):
     cli("maxima", tmp_path / "all.nc", *options, "-o", tmp_path / "a.nc")
     for part in (slice(45), slice(45, None)):
         geographic().isel(time=part).to_netcdf(path := tmp_path / f"from{part.start}.nc")
-        cli("maxima", path, *options, "--bbox", "10.1,60.05,10.3,60.15", "--chunks", 4, "--update", "-o", tmp_path / "b.nc")
+        cli(
+            "maxima",
+            path,
+            *options,
+            "--bbox",
+            "10.1,60.05,10.3,60.15",
+            "--chunks",
+            4,
+            "--update",
+            "-o",
+            tmp_path / "b.nc",
+        )
     boxed = load(tmp_path / "b.nc")
     assert boxed.annual_maximum.dims == ("duration", "area", "rank", "year", "lat", "lon")
     xr.testing.assert_allclose(boxed, load(tmp_path / "a.nc").sel(lat=boxed.lat, lon=boxed.lon))
@@ -105,7 +120,10 @@ def test_areas_that_cannot_be_made_are_refused(dataset, areas, hint):
 
 
 def write_basins(path, shapes, crs=None):
-    features = [{"type": "Feature", "properties": {"name": name}, "geometry": shape.__geo_interface__} for name, shape in shapes.items()]
+    features = [
+        {"type": "Feature", "properties": {"name": name}, "geometry": shape.__geo_interface__}
+        for name, shape in shapes.items()
+    ]
     stated = {"crs": {"type": "name", "properties": {"name": crs}}} if crs else {}
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features, **stated}))
     return path
@@ -129,16 +147,23 @@ def test_basins_weigh_cells_as_shapely_does(cli, tmp_path):
     assert (list(table), table.site[::2].tolist()) == (["site", "year", "2880"], ["Ring", "'=Overlapping", "Tiny"])
     x, y = np.meshgrid(dataset.x, dataset.y)
     cells = shapely.box(x - 750, y - 1000, x + 750, y + 1000)
-    right = [plain_maxima(shapely.area(shapely.intersection(cells, one)), one.area) for one in list(shapes.values())[:3]]
+    right = [
+        plain_maxima(shapely.area(shapely.intersection(cells, one)), one.area) for one in list(shapes.values())[:3]
+    ]
     np.testing.assert_allclose(table["2880"], np.ravel(right), rtol=1e-5)
-    assert "--areas does not apply" in cli("maxima", path, *options, "--areas", 10, "-o", tmp_path / "b.csv", code=2).stderr
+    assert (
+        "--areas does not apply"
+        in cli("maxima", path, *options, "--areas", 10, "-o", tmp_path / "b.csv", code=2).stderr
+    )
 
 
 def test_basins_on_latitude_and_longitude_weigh_the_true_area(tmp_path):
     dataset, shape = geographic(np.arange(14.0), 30, 4), shapely.Polygon([(2.2, 36), (11, 40.5), (6, 69)])
     basins = write_basins(tmp_path / "basins.geojson", {"Long": shape})
     x, y = np.meshgrid(dataset.lon, dataset.lat)
-    weights = shapely.area(shapely.intersection(shapely.box(x - 0.5, y - 2, x + 0.5, y + 2), shape)) * np.cos(np.radians(y))
+    weights = shapely.area(shapely.intersection(shapely.box(x - 0.5, y - 2, x + 0.5, y + 2), shape)) * np.cos(
+        np.radians(y)
+    )
     found = hydrogrid.annual_maxima(dataset, durations="2d", basins=basins, min_coverage=0)
     np.testing.assert_allclose(found["2880"], plain_maxima(weights, weights.sum()), rtol=1e-5)
     with pytest.raises(InputError, match=r"basins\.geojson: no basin lies on the grid"):

@@ -256,7 +256,9 @@ def test_a_year_is_read_on_the_files_own_clock(tmp_path):
 
 def test_a_residue_of_packing_starts_no_storm():
     rain = showers()
-    storms = [annual_maxima(grid(one, units="m"), storm_gap="6h", min_coverage=0) for one in (rain / 1e3, rain / 1e3 + 2e-9)]
+    storms = [
+        annual_maxima(grid(one, units="m"), storm_gap="6h", min_coverage=0) for one in (rain / 1e3, rain / 1e3 + 2e-9)
+    ]
     np.testing.assert_allclose(*(one.annual_maximum for one in storms), atol=1e-3)
 
 

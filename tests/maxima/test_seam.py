@@ -116,7 +116,9 @@ BUNDLES = {
     "stored zip of gzip": lambda: {"all.zip": zipped(each(gzip.compress, ".gz", hours()), zipfile.ZIP_STORED)},
     "tar.bz2": lambda: {"all.tar.bz2": bz2.compress(tar(hours(range(39, -1, -1))), 3)},
     "tar of tar.gz": lambda: {"month.tar": tar(days(lambda files: gzip.compress(tar(files)), ".tar.gz"))},
-    "tar.gz of tars of gzip": lambda: {"m.tgz": gzip.compress(tar(days(lambda f: tar(each(gzip.compress, ".gz", f)), ".tar")))},
+    "tar.gz of tars of gzip": lambda: {
+        "m.tgz": gzip.compress(tar(days(lambda f: tar(each(gzip.compress, ".gz", f)), ".tar")))
+    },
     "zip of zips, with no ending": lambda: {"download": zipped(days(zipped, ".zip"))},
     "tar.bz2 of zips": lambda: {"m.tbz": bz2.compress(tar(days(lambda f: zipped(f, zipfile.ZIP_BZIP2), ".zip")))},
 }
@@ -138,7 +140,10 @@ def test_netcdf_is_read_from_inside_bundles(cli):
         cli("maxima", name, *OPTIONS, "-o", "a.nc")
         assert_right("a.nc")
     Path("cut.zip").write_bytes(zipped({"data_0.nc": data[:3000]}))
-    assert "Error: cut.zip, member data_0.nc: the NetCDF file is cut off" in cli("maxima", "cut.zip", *OPTIONS, "-o", "a.nc", code=2).stderr
+    assert (
+        "Error: cut.zip, member data_0.nc: the NetCDF file is cut off"
+        in cli("maxima", "cut.zip", *OPTIONS, "-o", "a.nc", code=2).stderr
+    )
 
 
 def test_damage_inside_a_zip_file_is_found(cli):

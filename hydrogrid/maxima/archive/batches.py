@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.maxima.areal.averaging import Averaging
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.bundles import Opener
 from hydrogrid.formats.archives.interface import Form
@@ -21,6 +20,7 @@ from hydrogrid.formats.meaning.evidence import Evidence
 from hydrogrid.formats.meaning.running_totals import differences
 from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.grid.tiles import Tile
+from hydrogrid.maxima.areal.averaging import Averaging
 
 Arrays = dict[str, np.ndarray]
 

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
-from hydrogrid.maxima.areal.averaging import Averaging
 from hydrogrid.errors import naming
 from hydrogrid.formats.archives.scanning import Fault
 from hydrogrid.formats.archives.tile_rain import TileRain
@@ -27,6 +26,7 @@ from hydrogrid.maxima.archive.packing import Packed, pack
 from hydrogrid.maxima.archive.plan import Plan, Reading, report_faults
 from hydrogrid.maxima.archive.state import TOTALS, Blob
 from hydrogrid.maxima.archive.workspace import Workspace
+from hydrogrid.maxima.areal.averaging import Averaging
 from hydrogrid.maxima.timeline import Timeline
 from hydrogrid.runtime.engine import Engine
 from hydrogrid.runtime.tasks import task
@@ -59,7 +59,9 @@ def _advance_tile(
     is_read: np.ndarray, after: int | None, *batches: Batch,
 ) -> tuple[Packed, dict[int, Packed]] | None:  # fmt: skip
     """A tile's next state, and the years that it closed. None while the tile has had no value."""
-    rain = TileRain.joined([part for batch in batches for part in batch.rain_of(number, tile, layer)] or [TileRain.missing(0)])
+    rain = TileRain.joined(
+        [part for batch in batches for part in batch.rain_of(number, tile, layer)] or [TileRain.missing(0)]
+    )
     if carried is None and not len(rain.values):
         return None
     accumulator = Accumulator(timeline, tile.shape, carried.load() if carried else None)
@@ -174,7 +176,16 @@ class Rounds:
         numbers = [number for number, tile in enumerate(self.tiles) if self.area.wants(tile)]
         shared = np.ascontiguousarray(rows["stamp"]), read, self._after(before.done)
         tasks += [
-            task(_advance_tile, self.plan.timeline, n, self.tiles[n], self.layer_of(n), before.carried.get(n), *shared, after=rain)
+            task(
+                _advance_tile,
+                self.plan.timeline,
+                n,
+                self.tiles[n],
+                self.layer_of(n),
+                before.carried.get(n),
+                *shared,
+                after=rain,
+            )
             for n in numbers
         ]
         closed = {year: dict(tiles) for year, tiles in before.closed.items()}

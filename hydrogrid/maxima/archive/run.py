@@ -10,15 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from hydrogrid.grid.places.zoning import Polygons
-from hydrogrid.maxima.areal.averaging import Averaging
-from hydrogrid.grid.geometry import Grid
-from hydrogrid.grid.places.cropping import Area, cropped
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.archives.bundles import version_of
 from hydrogrid.formats.archives.packed_lists import Paths
 from hydrogrid.formats.meaning.verdict import conclude
-from hydrogrid.grid.places.cropping import boxed, masked
+from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.places.cropping import Area, boxed, cropped, masked
+from hydrogrid.grid.places.zoning import Polygons
 from hydrogrid.grid.tiles import cut_tiles
 from hydrogrid.limits import check_limit
 from hydrogrid.maxima.archive.checkpoint import Checkpoints
@@ -28,6 +26,7 @@ from hydrogrid.maxima.archive.rounds import Progress, Rounds
 from hydrogrid.maxima.archive.state import State, check_settings, read_state
 from hydrogrid.maxima.archive.steps import Steps, grid_of
 from hydrogrid.maxima.archive.workspace import Workspace
+from hydrogrid.maxima.areal.averaging import Averaging
 from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.maxima.of_grid import TILE_SIDE, locator
 from hydrogrid.maxima.of_series import report_coverage

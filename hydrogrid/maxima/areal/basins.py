@@ -32,7 +32,9 @@ def read_basins(path: Path, field: str | None) -> Polygons:
     try:
         polygons = open_zones(path, field=field)
     except InputError as error:
-        raise InputError(str(error).replace("--zone-field", "--basin-field").replace("the zones", "the basins")) from None
+        raise InputError(
+            str(error).replace("--zone-field", "--basin-field").replace("the zones", "the basins")
+        ) from None
     if not isinstance(polygons, Polygons):
         raise InputError(f"{path}: basins are polygons, and this is a grid. Give a GeoJSON, GeoPackage or Shapefile.")
     return polygons
@@ -71,7 +73,10 @@ class Basins:
         window = Tile(*(slice(int(axis.min()), int(axis.max()) + 1) for axis in (rows, columns)))
         cells = (rows - rows.min()) * window.shape[1] + columns - columns.min()
         row = find_grid(xr.Dataset({"mean": (("row", "basin"), np.zeros((1, len(found))))}), "mean")
-        output, starts = Area(row, Tile(slice(0, 1), slice(0, len(found)))), np.cumsum([0, *(len(one[0]) for one in found)])
+        output, starts = (
+            Area(row, Tile(slice(0, 1), slice(0, len(found)))),
+            np.cumsum([0, *(len(one[0]) for one in found)]),
+        )
         return cls(window, output, starts, cells, shares, settings.min_area_share)
 
     def means(self, depths: np.ndarray) -> np.ndarray:
@@ -82,7 +87,9 @@ class Basins:
 
 
 @kernel
-def weighted_means(depths: Array, starts: Array, cells: Array, shares: Floats, least_share: float, means: Floats) -> None:
+def weighted_means(
+    depths: Array, starts: Array, cells: Array, shares: Floats, least_share: float, means: Floats
+) -> None:
     for step in range(len(depths)):
         for basin in range(len(starts) - 1):
             total = covered = 0.0

@@ -40,7 +40,9 @@ class Squares:
                 f"{extent[0]:.4g} x {extent[1]:.4g} km. Give smaller areas."
             )
         if small := [f"{area:g}" for area in settings.areas[1:] if area < cell * 0.999]:
-            log.warning("--areas %s is below one cell of %.4g km2, so it is the cell's own rain.", ",".join(small), cell)
+            log.warning(
+                "--areas %s is below one cell of %.4g km2, so it is the cell's own rain.", ",".join(small), cell
+            )
 
         def grown(part: slice, by: float, size: int) -> slice:
             reach = int(np.ceil(sides[-1] / 2 / by - 0.5))
