@@ -92,8 +92,8 @@ def annual_maxima(
     fixed_interval
         Correct durations of one to four steps, whose windows cannot slide freely: times 1.14, 1.07, 1.04 and 1.03.
     areas, min_area_share, cell_size
-        Also take the maxima of the mean over a square of each area [km2] around each cell. A mean is missing where cells
-        with values cover less than the share. `cell_size` [km] is for a grid whose coordinates do not give it.
+        Also take the maxima of the mean over a square of each area [km2] around each cell. A mean is missing where
+        cells with values cover less than the share. `cell_size` [km] is for a grid whose coordinates do not give it.
     basins, basin_field
         In place of cells: take the mean over each polygon of this file, named by this attribute. It gives a table.
     accumulated

@@ -31,7 +31,7 @@ class LostRecords:
             both[1] = np.fmax(both[1], left_out)
 
     def close(self, tile: int) -> None:
-        kept, left_out = self._tiles.pop(tile)
+        kept, left_out = self._tiles.pop(tile, [np.array(np.nan)] * 2)
         if kept.ndim and left_out.ndim:
             is_lost = left_out > kept[:: len(kept) // len(left_out)]  # of the first ranks
             self._cells += int(is_lost.any(axis=0).sum())

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,7 +62,7 @@ def write_maxima(inputs: Inputs, output: str | os.PathLike[str], *, update: bool
         for name in ("mask", "basins", "basin_field", "skip_bad", "chunks", "site")
         if name in options
     }
-    engine = contextmanager(lambda: iter([LocalEngine(workers)]))
+    engine = partial(nullcontext, LocalEngine(workers))
     return run_maxima(names_of(inputs), Path(output), MaximaSettings(**options), reading, engine, update=update, **work)
 
 

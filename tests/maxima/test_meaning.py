@@ -1,4 +1,4 @@
-"""Gridded rain, written in any of the forms that files really have, gives the maxima of the plain form or is refused."""
+"""Gridded rain, written in any form that files really have, gives the maxima of the plain form or is refused."""
 
 import logging
 

@@ -36,8 +36,16 @@ class _Years:
 
     timeline: Timeline
     tile: Tile
+    layer: int  # its area's place among the areas
     kept: np.ndarray | None
     full_counts: Mapping[int, float]
+
+    def region(self, name: str, years: slice) -> tuple[slice, ...]:
+        """Where a field of these years lies in the output."""
+        settings, has_layers = self.timeline.settings, name != "coverage"
+        durations = [slice(0, len(settings.durations))] * (has_layers and bool(settings.durations))
+        ranks = [slice(0, settings.ranks)] * (has_layers and settings.ranks > 1)
+        return *durations, *[slice(self.layer, self.layer + 1)] * bool(settings.areas), *ranks, years, *self.tile
 
     def _fields(self, results: Mapping[int, YearResult]) -> dict[str, np.ndarray]:
         settings = self.timeline.settings
@@ -61,8 +69,8 @@ class _Years:
                 check_unchanged(path, version)
                 places = {int(year): n for n, year in enumerate(old.variable("year")[:])}
                 found = [places[year] for year in self.full_counts]
-                region = (..., slice(found[0], found[-1] + 1), *self.tile)
-                fields = {name: old.variable(name)[region] for name in NAMES}
+                years = slice(found[0], found[-1] + 1)
+                fields = {name: old.variable(name)[self.region(name, years)] for name in NAMES}
         except (OSError, KeyError, IndexError) as error:
             raise InputError(f"{path}: its earlier years cannot be read ({error}). {AFRESH}") from None
         return _not_blank(fields), None
@@ -74,8 +82,8 @@ def _not_blank(fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def _pieces(
     rounds: Rounds, progress: Progress, keep: bool, old: tuple[str, Version | None]
-) -> Iterator[tuple[int, slice, Delayed]]:
-    """Each piece's tile, its place among the output's years, and its task."""
+) -> Iterator[tuple[int, _Years, slice, Delayed]]:
+    """Each piece's tile by number and in full, its place among the output's years, and its task."""
     plan = rounds.plan
     timeline, settings, now = plan.timeline, plan.timeline.settings, int(plan.steps.rows["stamp"][-1])
     share = timeline.clock.step / plan.cadence
@@ -92,27 +100,25 @@ def _pieces(
     for number, tile in enumerate(rounds.tiles):
         if not rounds.area.wants(tile) and np.isnan(no_time(timeline, plan.years)):
             continue
-        years = _Years(timeline, tile, rounds.area.kept_in(tile), {})
+        years = _Years(timeline, tile, rounds.layer_of(number), rounds.area.kept_in(tile), {})
         for part in parts(first_copied, after_copied):
-            yield number, part, task(replace(years, full_counts=dict(counts[part])).copied, *old)
+            yield number, years, part, task(replace(years, full_counts=dict(counts[part])).copied, *old)
         for part in parts(0, first_copied) + parts(after_copied, first_open):
             blobs = {year: blob for year in plan.years[part] if (blob := progress.closed.get(year, {}).get(number))}
-            yield number, part, task(replace(years, full_counts=dict(counts[part])).closed, blobs)
+            yield number, years, part, task(replace(years, full_counts=dict(counts[part])).closed, blobs)
         part = slice(first_open, len(counts))
         last = replace(years, full_counts=dict(counts[part])).still_open
-        yield number, part, task(last, progress.carried.get(number), now, keep)
+        yield number, years, part, task(last, progress.carried.get(number), now, keep)
 
 
-def _put(
-    put: Callable[..., None], layers: tuple[int, ...], blank: float, years: slice, tile: Tile, piece: Piece
-) -> Piece:
-    extent = years.stop - years.start, *tile.shape
-    fields = {name: values for name, values in piece[0].items() if name != LEFT_OUT}
-    if not np.isnan(blank) and extent[0]:
-        times = fields.get("time_of_maximum", np.full((*layers, *extent), np.nan))
-        fields["time_of_maximum"] = np.nan_to_num(times, nan=blank)
-    for name, values in fields.items():
-        put(name, (..., years, *tile), values.reshape(extent if name == "coverage" else (*layers, *extent)))
+def _put(put: Callable[..., None], share: _Years, blank: float, years: slice, piece: Piece) -> Piece:
+    for name in NAMES:
+        region, values = share.region(name, years), piece[0].get(name)
+        shape = [part.stop - part.start for part in region]
+        if name == "time_of_maximum" and not np.isnan(blank) and all(shape):
+            values = np.full(shape, blank) if values is None else np.nan_to_num(values, nan=blank)
+        if values is not None:
+            put(name, region, values.reshape(shape))
     return piece
 
 
@@ -133,29 +139,29 @@ def write_maxima(
     template = maxima_template(rounds.area.grid, plan.timeline, plan.years)
     template.attrs.update(attributes)
     pieces = list(_pieces(rounds, progress, state.carried is not None, (os.path.realpath(target), old)))
-    layers, blank = template["annual_maximum"].shape[:-3], no_time(plan.timeline, plan.years)
-    best = np.zeros(len(plan.years))
+    blank, best = no_time(plan.timeline, plan.years), np.zeros(len(plan.years))
     carried: dict[int, Blob] = {}
-    lost, waiting = LostRecords(), Counter(tile for tile, _, _ in pieces)
+    lost, waiting = LostRecords(), Counter(tile for tile, *_ in pieces)
     with writing_grid(target) as writer, bar(len(pieces)) as advance:
         writer.define(template, NAMES, rounds.tiles[0].shape)
         states = StateWriter(writer, target)
         remote = writer.put_from_workers() if hasattr(writer, "put_from_workers") else None
         tasks = [
-            task(_put, remote, layers, blank, years, rounds.tiles[tile], after=[piece]) if remote else piece
-            for tile, years, piece in pieces
+            task(_put, remote, share, blank, years, after=[piece]) if remote else piece
+            for _, share, years, piece in pieces
         ]
 
         def store(number: int, piece: Piece) -> None:
-            (tile, years, _), (fields, deflated) = pieces[number], piece
-            lost.add(tile, fields.get("annual_maximum"), fields.pop(LEFT_OUT, None))
+            (tile, share, years, _), (fields, deflated) = pieces[number], piece
+            if not share.layer:
+                lost.add(tile, fields.get("annual_maximum"), fields.get(LEFT_OUT))
             waiting[tile] -= 1
             if not waiting[tile]:
                 lost.close(tile)
             if not remote:
-                _put(writer.put, layers, blank, years, rounds.tiles[tile], piece)
+                _put(writer.put, share, blank, years, piece)
             if "coverage" in fields:
-                best[years] = np.fmax(best[years], np.fmax.reduce(fields["coverage"], axis=(1, 2)))
+                best[years] = np.fmax(best[years], np.fmax.reduce(fields["coverage"], axis=(-2, -1)).ravel())
             if deflated:
                 carried[tile] = states.add(deflated)
             advance(1)
