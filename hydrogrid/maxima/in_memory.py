@@ -108,7 +108,8 @@ def annual_maxima(
     column, encoding
         For a table: its column of rain, and its encoding.
     time_format, crs
-        For GeoTIFF and ASCII grids: the time in their names, such as 'rain_%Y%m%d%H', and their projection.
+        For files that state no time or place: the time in their names,
+        such as 'rain_%Y%m%d%H', and their projection.
 
     Returns
     -------

@@ -75,7 +75,7 @@ def test_any_form_gives_the_maxima_of_the_plain_one(maxima, seed, reset, units, 
     rain[0], rain[99:103] = 0, 0  # a running total loses the first step, and the one after a gap
     values = (rain if reset is None else rain.cumsum(0) if reset == "running" else since(rain, reset)) * factor
     values[100, 1] = code
-    dataset = grid(values, ENDS - HOUR * (stamps == "start"), units)
+    dataset = grid(values, ENDS - HOUR * int(stamps == "start"), units)
     options = {
         "accumulated": None if reset is None else reset if reset == "running" else "daily",
         "missing": code if code == 444.44 else None,

@@ -94,7 +94,8 @@ def weighted_means(
         for basin in range(len(starts) - 1):
             total = covered = 0.0
             for n in range(starts[basin], starts[basin + 1]):
-                if (depth := depths[step, cells[n]]) == depth:
+                depth = depths[step, cells[n]]
+                if not np.isnan(depth):
                     total += shares[n] * max(depth, 0.0)
                     covered += shares[n]
             means[step, basin] = total / covered if covered > 0 and covered >= least_share else np.nan
