@@ -8,6 +8,7 @@ import click
 from hydrogrid.errors import InputError
 
 from .options import PATH, column, together, units, variable, years
+from .place_options import area
 
 only_duration = click.option("--duration", metavar="TIME", help="Only this duration, such as 24h.")
 maxima = click.option(
@@ -24,6 +25,7 @@ inputs = together(
     years,
     units,
     only_duration,
+    area,
 )
 
 
@@ -48,4 +50,5 @@ def read_inputs(given: dict[str, Any]) -> dict[str, Any]:
         "against": read_rain(given["against"], name) if given["against"] else None,
         "maxima": read_maxima(given["maxima"], **reading) if given["maxima"] else None,
         "duration": given["duration"],
+        "area": given["area"],
     }

@@ -21,6 +21,7 @@ _HOMES = {
     "rarity": "hydrogrid.answers.rarity",
     "point": "hydrogrid.answers.point",
     "summary": "hydrogrid.answers.summary",
+    "level_ratio": "hydrogrid.answers.ratio",
     "export": "hydrogrid.report.export",
     "write_report": "hydrogrid.report.page.html_page",
     "fit_site": "hydrogrid.site.frequency",

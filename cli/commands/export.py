@@ -13,12 +13,13 @@ from ..console import log, progress
 @click.option("--variable", metavar="NAMES", help="The variables to write, such as distribution,heterogeneity.")
 @click.option("--return-periods", "--return-period", metavar="YEARS", help="These, in place of the fit's own.")
 @click.option("--duration", metavar="TIME", help="Only this duration, such as 24h.")
+@place_options.area
 @place_options.outline
 @options.common
 def command(source: Path, output: Path, **choices: Any) -> None:
     """A fit as a GeoTIFF, a table with a row for each cell, or a picture of one map.
 
-    The output's ending names the format. LEVELS may also be a grid that `rarity` or `idf` wrote.
+    The output's ending names the format. LEVELS may also be a grid that `rarity`, `summary` or `idf` wrote.
     """
     options.claim_output(output, [source, choices["outline"]])
     from hydrogrid.formats.netcdf.own_files import read_stored

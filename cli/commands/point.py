@@ -11,11 +11,12 @@ from ..console import log
 from ..printing import print_json, print_table
 
 
-@click.command("point")
+@click.command("point", epilog=options.example("hydrogrid point levels.nc --at 53.48,-2.24 --return-periods 25,100"))
 @click.argument("source", metavar="LEVELS", type=options.PATH)
 @place_options.place
 @place_options.places
 @summary_options.only_duration
+@place_options.area
 @click.option("--return-periods", metavar="YEARS", help="These, in place of the fit's own.")
 @options.output("Write the results to this .xlsx or .csv file instead.", required=False)
 @click.option("--plot", type=options.PATH, help="Draw the frequency curves in this .png, .svg or .pdf file.")
@@ -48,14 +49,8 @@ def command(
     from hydrogrid.report.text_tables import flat_rows
 
     check_spreadsheet(output)
-    levels = read_levels(source)
-    if places:
-        from hydrogrid.formats.tables.place_table import read_places
-
-        choices["places"] = read_places(places)
-    answers = point(levels, **choices)
-    if lacking := sum(answer["reason"] is not None for answer in answers):
-        log.warning("%d of %d rows have no result. Each says why.", lacking, len(answers))
+    levels = read_levels(source).at_area(choices.pop("area"))
+    answers = point(levels, places=places, **choices)
     if plot:
         from hydrogrid.formats.grid_files import read_maxima
         from hydrogrid.report.frequency_curves import plot_places
@@ -73,3 +68,5 @@ def command(
             click.echo(f"{place_title(answers[0])}\n")
         for table in place_tables(answers) if places else one_place_tables(answers):
             print_table(table.header, table.rows, table.title, table.left)
+        for sentence in levels.corrections.values():
+            click.echo(f"Applied: {sentence}")

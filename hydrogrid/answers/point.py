@@ -2,7 +2,9 @@
 
 import logging
 import math
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,7 @@ _SINGLE = (
     "index_rainfall", "n_years", "record", "record_year", "l1", "l_cv", "l_skewness", "l_kurtosis",
     "regional_l_cv", "regional_l_skewness", "regional_l_kurtosis", "n_cells", "n_discordant", "discordancy",
     "heterogeneity", "heterogeneity_2", "heterogeneity_3", "heterogeneity_adjusted", "curve_adjusted",
+    "dry_share", "gauge_factor",
 )  # fmt: skip
 _OF_THE_GRID = ("window_mean", "window_l_cv", "window_l_skewness", "score_pooled", "score_3x3")
 # What each flag of a pooled fit means for someone who uses that cell's levels.
@@ -36,7 +39,18 @@ DOUBTS = {
     "odd_year": "One of its years is far out of line, so its record was left out of the pooling. Check that year.",
 }
 _SCORES = ("z", "z_adjusted")
-_FIELDS = ("status", "distribution", "parameters", "return_level", "zone", "artefact", *LIMITS, *_SINGLE, *_SCORES)
+_FIELDS = (
+    "status",
+    "distribution",
+    "parameters",
+    "return_level",
+    "areal_reduction_factor",
+    "zone",
+    "artefact",
+    *LIMITS,
+    *_SINGLE,
+    *_SCORES,
+)
 
 
 def point(
@@ -47,6 +61,7 @@ def point(
     places: Any = None,
     duration: str | int | None = None,
     return_periods: Sequence[float] | str | None = None,
+    area: float | None = None,
 ) -> list[dict[str, Any]]:
     """A dictionary for each place and duration, as ``hydrogrid point --json`` prints them.
 
@@ -55,23 +70,29 @@ def point(
     fit
         What ``fit`` made.
     mesh, at, places
-        One of: a third-order mesh code; (latitude, longitude) [degrees]; or a DataFrame, or a list of dictionaries,
+        One of: a third-order mesh code; (latitude, longitude) [degrees]; or a table (a file's name, a DataFrame or dictionaries)
         with ``mesh`` or ``lat`` and ``lon``, and perhaps ``name``, ``duration``, ``gauge_50`` and ``gauge_record``.
     duration
         Only this duration, such as '24h'.
     return_periods
         [years]. By default those of the fit. Others come from the stored curves, with interpolated limits.
+    area
+        Which of the fit's areas [km2]. By default the cell itself.
 
     Raises
     ------
     InputError
         If `mesh` or `at` is off the grid or has no result. One of `places` gets a ``reason`` instead.
     """
-    levels, place = Levels.of(fit), one_place(mesh, at)
+    levels, place = Levels.of(fit).at_area(area), one_place(mesh, at)
     if (place is None) == (places is None):
         raise InputError("name the place in one way: with --mesh CODE, --at LAT,LON or --places FILE.")
     durations = levels.pick_durations(duration)
     periods = levels.return_periods if return_periods is None else parse_return_periods(return_periods)
+    if isinstance(places, str | os.PathLike):
+        from hydrogrid.formats.tables.place_table import read_places
+
+        places = read_places(Path(places))
     listed = [place] if place else as_places(places)
     if len(durations) > 1 and any(each.gauge and not each.duration for each in listed):
         raise InputError(
@@ -82,6 +103,8 @@ def point(
         cells = [fitted_cell(levels, place, durations)] if place else find_cells(Layout.of(levels), listed)
     lookup = _Lookup(levels, [cell for cell in cells if cell], periods, listed)
     answers = [answer for pair in zip(listed, cells, strict=True) for answer in lookup.answers(*pair, durations)]
+    if lacking := sum(answer["reason"] is not None for answer in answers):
+        log.warning("%d of %d rows have no result. Each says why.", lacking, len(answers))
     _warn_of_doubts(answers)
     return answers
 
@@ -183,13 +206,18 @@ class _Lookup:
         for key, limits in self._limits.items():
             answer[key] = _keyed({period: float(each[duration, slot]) for period, each in limits.items()})
             answer["interval"] = float(self._fit.attributes.get("interval", math.nan))
+        if self._fit.area:
+            factors = dict(zip(self._fit.return_periods, values.get("areal_reduction_factor", ()), strict=False))
+            answer["area"] = self._fit.area
+            answer["areal_reduction_factor"] = _keyed({each: factors.get(each, math.nan) for each in self._periods})
+        answer["corrections"] = list(self._fit.corrections)
         answer["method"] = self._fit.method
         answer |= {name: float(each[duration]) for name, each in self._of_the_grid.items()}
         answer["parameters"] = values["parameters"]
         answer |= {field: values[field] for field in _SINGLE if field in values}
         if "artefact" in values:
             answer["artefact"] = ARTEFACTS[values["artefact"]] if values["artefact"] else None
-        answer["record_year"] = int(answer["record_year"])
+        answer["record_year"] = None if math.isnan(answer["record_year"]) else int(answer["record_year"])
         answer |= {field: dict(zip(CANDIDATES, values[field], strict=True)) for field in _SCORES if field in values}
         return answer | (_beside_gauge(levels, answer["record"], place.gauge) if self._has_gauges else {})
 

@@ -1,6 +1,5 @@
 """`summary`: tables over the whole grid, by zone, and against another grid."""
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,22 +7,23 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.answers.fitted_maxima import counted, maxima_on
+from hydrogrid.answers.largest_records import largest_records
+from hydrogrid.answers.other_rain import rain_from
+from hydrogrid.answers.ratio import divisors, nothing_shared
 from hydrogrid.answers.summary_rows import FitRows, Row, Rows, rows_of_maxima
 from hydrogrid.errors import InputError, naming
 from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.grid.checked_maxima import Maxima, as_maxima
 from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.places.georeference import Layout
 from hydrogrid.grid.places.zoning import Zones, stored_zones, zones_on
-from hydrogrid.grid.rain_field import Rain, as_rain, matching_duration, to_units
-from hydrogrid.grid.units import is_rainfall_units
-from hydrogrid.notation import format_duration, parse_duration, parse_return_periods
+from hydrogrid.grid.rain_field import matching_duration
+from hydrogrid.notation import parse_duration, parse_return_periods
 from hydrogrid.stats.status import OK
-
-log = logging.getLogger(__name__)
 
 TABLES = (
     "cells", "discordancy", "heterogeneity", "heterogeneity_adjusted", "distributions", "l_moments",
-    "return_levels", "ratio", "record_years", "trend",
+    "return_levels", "ratio", "record_years", "trend", "top",
 )  # fmt: skip
 
 Fit = xr.Dataset | Levels
@@ -34,11 +34,13 @@ def summary(
     fits: Fit | Sequence[Fit] | Mapping[str, Fit] = (),
     *,
     zones: Any = None,
-    against: xr.DataArray | xr.Dataset | Rain | None = None,
+    against: Any = None,
     maxima: xr.DataArray | xr.Dataset | Maxima | None = None,
     return_periods: Sequence[float] | str | None = None,
     duration: str | int | None = None,
     seed: int = 0,
+    top: int | None = None,
+    area: float | None = None,
 ) -> dict[str, list[dict[str, Any]]]:
     """Tables by name, as ``hydrogrid summary --json`` prints them. ``pandas.DataFrame`` takes any of them.
 
@@ -51,7 +53,7 @@ def summary(
     zones
         An integer grid, or the result of ``open_zones``. By default a fit's own zones, if it has any.
     against
-        A grid to divide the return levels by, such as the design rainfall in force; or another fit.
+        A grid to divide the return levels by, such as the design rainfall in force; another fit; or a file's name.
     maxima
         The annual maxima, for the trend and the years of the records. They are taken in the first fit's years and
         cells. Without a fit, they are taken whole.
@@ -61,14 +63,20 @@ def summary(
         Only this duration, such as '24h'.
     seed
         Of the trend test's permutations.
+    top
+        Add a table of this many of the largest records, one for each storm.
+    area
+        Which of the fits' areas [km2]. By default the cell itself.
     """
-    named = _named(fits)
+    named = {name: fit.at_area(area) for name, fit in _named(fits).items()}
     if not named and (maxima is None or against is not None):
         raise InputError("there is no fit to summarize. Give one, or --maxima alone for their trend.")
+    if top is not None and top < 1:
+        raise InputError(f"--top must be 1 or more, not {top}.")
     if seed < 0:
         raise InputError(f"--seed must be 0 or more, not {seed}.")
     periods = None if return_periods is None else parse_return_periods(return_periods)
-    other = None if against is None else as_rain(against, "the other grid")
+    other = None if against is None else rain_from(against, "the other grid")
     checked = None if maxima is None else as_maxima(maxima)
     tables: dict[str, list[Row]] = {name: [] for name in TABLES}
 
@@ -80,9 +88,12 @@ def summary(
         groups = _groups(stored_zones(fit) if zones is None else zones_on(fit.grid, zones))
         for at in fit.pick_durations(duration):
             wanted = periods or fit.return_periods
-            rows = FitRows(fit, at, wanted, _divisors(fit, at, wanted, other, duration) if other else {})
+            rows = FitRows(fit, at, wanted, divisors(fit, at, wanted, other, duration) if other else {})
             for zone, cells in groups:
                 add(name, fit.minutes[at], zone, rows.of(cells, with_record_years=checked is None))
+            if top:
+                records = fit.read("record", at), fit.read("record_year", at)
+                add(name, fit.minutes[at], None, largest_records(*records, Layout.of(fit), fit.units, top))
         if checked and number == 0:
             for minutes, years, values, is_valid in _maxima_of_fit(fit, checked, duration):
                 for zone, group in _records_by_group(values, is_valid, groups):
@@ -92,10 +103,11 @@ def summary(
         for minutes, years, values, is_valid in _maxima_alone(checked, duration):
             for zone, group in _records_by_group(values, is_valid, groups):
                 add(None, minutes, zone, rows_of_maxima(group, years, seed))
+            if top:
+                records = np.fmax.reduce(values), years[np.nan_to_num(values).argmax(axis=0)]
+                add(None, minutes, None, largest_records(*records, Layout.of(checked.grid), checked.units, top))
     if other and not tables["ratio"]:
-        raise InputError(
-            f"{other.source}: it has none of the fit's durations and return periods. Give a grid that has."
-        )
+        raise nothing_shared(other)
     return {name: rows for name, rows in tables.items() if rows}
 
 
@@ -109,27 +121,6 @@ def _named(fits: Any) -> dict[str, Levels]:
 
 def _groups(zones: Zones | None) -> Groups:
     return [(None, slice(None)), *(zip(zones.names.values(), zones.members(), strict=True) if zones else ())]
-
-
-def _divisors(
-    fit: Levels, at: int, periods: Sequence[float], other: Rain, duration: str | int | None
-) -> dict[float, np.ndarray]:
-    """The other grid for each return period. One that states no duration, such as mean annual rainfall, serves all."""
-    minutes = fit.minutes[at] or (None if duration is None else parse_duration(duration))
-    if minutes and other.durations and minutes not in other.durations:
-        log.info("%s has no duration %s, so there is no ratio for it.", other.source, format_duration(minutes))
-        return {}
-    with naming(other.source):
-        position = matching_duration(minutes, other.durations, 1)
-        factor = 1.0
-        if other.units and is_rainfall_units(other.units):
-            factor = to_units(other.units, fit.units, minutes or next(iter(other.durations), None))
-        if factor != 1:
-            log.info("%s is in %s, and is multiplied by %g to give %s.", other.source, other.units, factor, fit.units)
-        if not other.return_periods:
-            return dict.fromkeys(periods, other.on(fit.grid, position) * factor)
-        shared = [period for period in periods if period in other.return_periods]
-        return {period: other.on(fit.grid, position, other.return_periods.index(period)) * factor for period in shared}
 
 
 _Series = Iterator[tuple[int | None, np.ndarray, np.ndarray, np.ndarray]]  # minutes, years, values, valid cells

@@ -40,6 +40,7 @@ def export(
     variable: str | Sequence[str] | None = None,
     return_periods: float | Sequence[float] | str | None = None,
     duration: str | int | None = None,
+    area: float | None = None,
     outline: str | os.PathLike[str] | None = None,
 ) -> None:
     """Write maps in the format that the file's ending names.
@@ -47,7 +48,7 @@ def export(
     Parameters
     ----------
     data
-        A fit, or the result of ``rarity``.
+        A fit, or the result of ``rarity`` or ``level_ratio``.
     path
         .tif for a GeoTIFF with a band for each map; .csv or .xlsx for a row for each cell; .png, .svg or .pdf for a
         picture of one map.
@@ -57,6 +58,8 @@ def export(
         [years]. By default those of the fit; for a picture, the nearest to 100. Others come from the stored curves.
     duration
         Only this duration, such as '24h'.
+    area
+        Which of a fit's areas [km2]. By default the cell itself.
     outline
         A file of lines or polygons to draw on a picture, beside the coasts and towns.
     """
@@ -68,13 +71,18 @@ def export(
         raise InputError(f"{target}: --outline is drawn on pictures only. Leave it out.")
     check_output(target)
     stored = StoredGrid.of(data)
-    stored = Levels.of(stored) if "return_level" in stored and "parameters" in stored else stored
-    if isinstance(stored, Levels) and suffix in figures.FORMATS and return_periods is None:
-        return_periods = stored.main_period()
+    if area is not None or ("return_level" in stored and "parameters" in stored):
+        stored = Levels.of(stored).at_area(area)
+    if (
+        suffix in figures.FORMATS
+        and return_periods is None
+        and "return_period" in stored.headers.keys() - stored.fields
+    ):
+        return_periods = min(stored.values("return_period").flat, key=lambda period: abs(np.log(period / 100)))
     variables = variable or _usual_variables(stored, suffix in sheet_writer.SUFFIXES)
     layers = select_layers(stored, variables, return_periods, duration)
     if suffix in GEOTIFF:
-        write_geotiff(target, stored, layers, stored.attributes)
+        write_geotiff(target, stored, layers, stored.attributes | ({"area_km2": area} if area else {}))
     elif suffix in sheet_writer.SUFFIXES:
         _write_table(target, stored, layers)
     else:

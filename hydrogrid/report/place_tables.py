@@ -120,6 +120,7 @@ def one_place_tables(answers: Sequence[Row]) -> list[Table]:
             ("year of the record", "record_year", ""), (f"index rainfall ({units})", "index_rainfall", ".1f"),
             ("window of the mean (km)", "window_mean", ".1f"), ("window of L-CV (km)", "window_l_cv", ".1f"),
             ("window of L-skewness (km)", "window_l_skewness", ".1f"),
+            ("share of dry years", "dry_share", ".2f"), ("gauge factor", "gauge_factor", ".3f"),
             ("cells in the region", "n_cells", ","), ("discordant cells", "n_discordant", ","),
             ("discordancy D", "discordancy", ".2f"), ("heterogeneity H", "heterogeneity", ".2f"),
             ("H2", "heterogeneity_2", ".2f"), ("H3", "heterogeneity_3", ".2f"),
@@ -130,5 +131,7 @@ def one_place_tables(answers: Sequence[Row]) -> list[Table]:
     for key, suffix in (("z", ""), ("z_adjusted", ", adjusted")):
         if _is_told(key, fitted):
             lines += [inner_of(f"Z of {name}{suffix}", key, name, ".2f") for name in fitted[key]]
+    for period in fitted.get("areal_reduction_factor", ()):
+        lines.append(inner_of(f"areal reduction, {period} years", "areal_reduction_factor", period, ".3f"))
     details = [[heading, *(cell(answer) for answer in answers)] for heading, cell in lines]
     return [Table(f"Return levels ({units})", header, rows, 0), Table("The fit", ["", *names], details, 1)]

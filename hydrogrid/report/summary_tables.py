@@ -125,6 +125,13 @@ def _trend(rows: Sequence[Row]) -> Iterator[_Part]:
     yield _Part("Trend, tested by permuting whole years", rows, [*columns, column_of("p", "p_value", ".4f"), verdict])
 
 
+def _top(rows: Sequence[Row]) -> Iterator[_Part]:
+    forms = {"year": "", "mesh": "", "lat": ".4f", "lon": ".4f", "row": "", "column": ""}
+    columns = [column_of(key, key, form) for key, form in forms.items() if key in rows[0]]
+    depth = column_of(f"record ({display_units(rows[0]['units'])})", "record", ".1f")
+    yield _Part("The largest records, one for each storm", rows, [column_of("rank", "rank"), depth, *columns])
+
+
 _PARTS: dict[str, Callable[[Sequence[Row]], Iterator[_Part]]] = {
     "cells": _cells,
     "discordancy": _discordancy,
@@ -136,4 +143,5 @@ _PARTS: dict[str, Callable[[Sequence[Row]], Iterator[_Part]]] = {
     "ratio": _ratio,
     "record_years": _record_years,
     "trend": _trend,
+    "top": _top,
 }

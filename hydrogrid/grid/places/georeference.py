@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 MESHES_PER_DEGREE = {"latitude": ROWS_PER_DEGREE, "longitude": COLUMNS_PER_DEGREE}
 EVEN = 0.02  # of a step: centres this near to even steps are on them, but for rounding
 ON_EDGE = 1e-7  # of a step: a place this near to an edge is on it, and belongs to the cell to its north or east
+EARTH_RADIUS = 6371.0  # km
 FARTHEST = 2e7  # m from a projection's origin: half way round the Earth
 _METRES_IN = METRES_IN | dict.fromkeys(("ft", "foot", "feet"), 0.3048) | {"us_survey_foot": 1200 / 3937}
 _TEXTS = {"crs_wkt", "spatial_ref"}  # a whole reference system, which carries its own units

@@ -8,9 +8,8 @@ import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats import basemap
-from hydrogrid.grid.places.georeference import Layout, unit_vectors
+from hydrogrid.grid.places.georeference import EARTH_RADIUS, Layout, unit_vectors
 
-EARTH_RADIUS = 6371.0  # km
 FINE_WITHIN = 3000  # km from the middle: a larger grid gets coarser lines
 LONGEST_STROKE = 0.2  # degrees: a longer one is divided, so that it bends with the projection
 MOST_TOWNS = 6000

@@ -1,12 +1,13 @@
 """One map as a picture, north up and in its true shape."""
 
 import os
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hydrogrid.formats.basemap import CREDIT
+from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.grid.geometry import METRES_IN
 from hydrogrid.grid.map_layers import Layer
 from hydrogrid.grid.output_grid import StoredGrid
@@ -92,6 +93,9 @@ def caption(stored: StoredGrid, layer: Layer) -> str:
         "Return period": layer.return_period and f"{layer.return_period:.10g} years",
         "Method": "by zone" if "zone" in stored else stored.attributes.get("method"),
         "Years": stored.attributes.get("years"),
+        "Against": PurePath(str(stored.attributes.get("against", ""))).name,
+        "Area": isinstance(stored, Levels) and stored.area and f"{stored.area:g} km²",
+        "Corrections": ", ".join(str(stored.attributes.get("corrections", "")).split()).replace("_", " "),
     }
     return " ".join(f"{name}: {value}." for name, value in facts.items() if value)
 

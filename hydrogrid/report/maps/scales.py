@@ -16,6 +16,7 @@ DISTRIBUTION_COLOURS = dict(
         strict=True,
     )
 )
+PLAIN = "#c5d5de"  # of cells with nothing to remark
 _ROUND_STEPS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
 
@@ -32,7 +33,7 @@ class Scale(NamedTuple):
 
 HETEROGENEITY = Scale(
     [-2, 1, 2],
-    ["#2f7ab8", "#c5d5de", "#f4a552", "#a31621"],
+    ["#2f7ab8", PLAIN, "#f4a552", "#a31621"],
     [
         "below −2: strongly correlated",
         "−2 to 1: homogeneous",
@@ -49,9 +50,15 @@ def scale_for(layer: Layer, values: np.ndarray) -> Scale:
         codes = [code for code in np.unique(values).tolist() if 0 < code < len(NAMES)]
         labels = [f"{NAMES[code]}: {TITLES[NAMES[code]]}" for code in codes]
         return Scale(codes, [None, *(DISTRIBUTION_COLOURS[NAMES[code]] for code in codes)], ["", *labels])
+    if layer.variable == "exceeds":
+        return Scale([1], [None, "#a31621"], ["", "above the other grid"])
+    if layer.variable in ("ratio", "gauge_factor") and (values > 1).any() and (values < 1).any():
+        return _sequential([0.5, 0.67, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2], "RdBu_r")
     if layer.flags:
         codes = [code for code in np.unique(values).tolist() if code in layer.flags]
-        colours = [COLOURS[number % len(COLOURS)] for number in range(len(codes))]
+        colours = [
+            PLAIN if (layer.variable, code) == ("artefact", 0) else COLOURS[code % len(COLOURS)] for code in codes
+        ]
         return Scale(codes, [None, *colours], ["", *(layer.flags[code].replace("_", " ") for code in codes)])
     if layer.variable == "return_period":
         return _sequential([2, 5, 10, 20, 50, 100, 200, 500, 1000], "magma_r")
