@@ -7,22 +7,23 @@ from .. import options, place_options, summary_options
 from ..console import log, progress
 
 
-@click.command("report")
+@click.command("report", epilog=options.example("hydrogrid report levels.nc --maxima maxima.nc -o report.html"))
 @click.argument("source", metavar="LEVELS", type=options.PATH)
 @options.output("The HTML file to write.")
 @click.option("--title", help="The page's heading.")
 @place_options.places
+@place_options.outline
 @summary_options.inputs
 @options.common
-def command(source: Path, output: Path, title: str | None, places: Path | None, **given: Any) -> None:
-    """One page of maps and tables, which works offline."""
-    options.claim_output(output, [source, places, *summary_options.input_paths(given)])
+def command(
+    source: Path, output: Path, title: str | None, places: Path | None, outline: Path | None, **given: Any
+) -> None:
+    """A page with a map, each cell's design table and the diagnostics. It works offline."""
+    options.claim_output(output, [source, places, outline, *summary_options.input_paths(given)])
     from hydrogrid.formats.netcdf.own_files import read_levels
-    from hydrogrid.formats.tables.place_table import read_places
     from hydrogrid.report.page.html_page import write_report
 
-    levels, listed = read_levels(source), read_places(places) if places else None
-    inputs = summary_options.read_inputs(given)
+    levels, inputs = read_levels(source), summary_options.read_inputs(given)
     with progress("Drawing", None):
-        write_report(levels, output, title=title, places=listed, **inputs)
+        write_report(levels, output, title=title, places=places, outline=outline, **inputs)
     log.info("Wrote %s.", output)

@@ -31,7 +31,6 @@ _SINGLE = (
     "heterogeneity", "heterogeneity_2", "heterogeneity_3", "heterogeneity_adjusted", "curve_adjusted",
     "dry_share", "gauge_factor",
 )  # fmt: skip
-_OF_THE_GRID = ("window_mean", "window_l_cv", "window_l_skewness", "score_pooled", "score_3x3")
 # What each flag of a pooled fit means for someone who uses that cell's levels.
 DOUBTS = {
     "odd_cell": "Its own maxima are far from its neighbours', as under clutter or a blocked beam, and were left out "
@@ -39,18 +38,8 @@ DOUBTS = {
     "odd_year": "One of its years is far out of line, so its record was left out of the pooling. Check that year.",
 }
 _SCORES = ("z", "z_adjusted")
-_FIELDS = (
-    "status",
-    "distribution",
-    "parameters",
-    "return_level",
-    "areal_reduction_factor",
-    "zone",
-    "artefact",
-    *LIMITS,
-    *_SINGLE,
-    *_SCORES,
-)
+_BY_PERIOD = ("return_level", "areal_reduction_factor", *LIMITS)
+_FIELDS = ("status", "distribution", "parameters", "zone", "artefact", *_BY_PERIOD, *_SINGLE, *_SCORES)
 
 
 def point(
@@ -70,8 +59,9 @@ def point(
     fit
         What ``fit`` made.
     mesh, at, places
-        One of: a third-order mesh code; (latitude, longitude) [degrees]; or a table (a file's name, a DataFrame or dictionaries)
-        with ``mesh`` or ``lat`` and ``lon``, and perhaps ``name``, ``duration``, ``gauge_50`` and ``gauge_record``.
+        One of: a third-order mesh code; (latitude, longitude) [degrees]; or a table with ``mesh`` or ``lat`` and
+        ``lon``, and perhaps ``name``, ``duration``, ``gauge_50`` and ``gauge_record``. That is a file's name, a
+        DataFrame or a list of dictionaries.
     duration
         Only this duration, such as '24h'.
     return_periods
@@ -125,7 +115,7 @@ class _Lookup:
         self._slots = {cell: slot for slot, cell in enumerate(cells)}
         rows, columns = np.array([cell[:2] for cell in cells], int).reshape(-1, 2).T
         self._values = levels.at(_FIELDS, rows, columns)
-        self._of_the_grid = {name: np.ravel(levels.values(name)) for name in _OF_THE_GRID if name in levels}
+        self._pooling = [pooling_figures(levels, at) for at in range(len(levels.minutes))]
         self._has_gauges = any(place.gauge for place in places)
         self._has_names = any(place.name is not None for place in places)
         self._zones = {}
@@ -212,7 +202,7 @@ class _Lookup:
             answer["areal_reduction_factor"] = _keyed({each: factors.get(each, math.nan) for each in self._periods})
         answer["corrections"] = list(self._fit.corrections)
         answer["method"] = self._fit.method
-        answer |= {name: float(each[duration]) for name, each in self._of_the_grid.items()}
+        answer |= self._pooling[duration]
         answer["parameters"] = values["parameters"]
         answer |= {field: values[field] for field in _SINGLE if field in values}
         if "artefact" in values:
@@ -242,6 +232,12 @@ def _beside_gauge(levels: Mapping[float, float], record: float, gauge: Mapping[f
 
     ratios = _keyed({key: radar[key] / value for key, value in gauge.items()})
     return {"radar": side(radar), "gauge": side(gauge), "radar_over_gauge": ratios}
+
+
+def pooling_figures(fit: Levels, duration: int) -> dict[str, float]:
+    """A pooled fit's windows [km] and scores. Another fit has none."""
+    names = ("window_mean", "window_l_cv", "window_l_skewness", "score_pooled", "score_3x3")
+    return {name: float(np.ravel(fit.values(name))[duration]) for name in names if name in fit}
 
 
 def curve_at(levels: Levels, cell: Cell, duration: int) -> Curves:

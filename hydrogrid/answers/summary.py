@@ -22,7 +22,7 @@ from hydrogrid.notation import parse_duration, parse_return_periods
 from hydrogrid.stats.status import OK
 
 TABLES = (
-    "cells", "discordancy", "heterogeneity", "heterogeneity_adjusted", "distributions", "l_moments",
+    "cells", "pooling", "discordancy", "heterogeneity", "heterogeneity_adjusted", "distributions", "l_moments",
     "return_levels", "ratio", "record_years", "trend", "top",
 )  # fmt: skip
 

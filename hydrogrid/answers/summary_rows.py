@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hydrogrid.answers.point import pooling_figures
 from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.stats.distributions.names import CANDIDATES, GUM, NAMES, REGIONAL
 from hydrogrid.stats.status import OK, REASONS
@@ -26,9 +27,12 @@ class FitRows:
         self._fit, self._status = fit, fit.read("status", duration).ravel()
         fitted = np.flatnonzero(self._status == OK)
         self._slot = np.cumsum(self._status == OK, dtype=np.int32) - 1
-        self._values = {name: fit.read(name, duration).ravel()[fitted] for name in _FIELDS + _TESTS if name in fit}
+        self._values = {
+            name: fit.read(name, duration).ravel()[fitted] for name in (*_FIELDS, *_TESTS, "artefact") if name in fit
+        }
         self._levels = {period: fit.level(period, duration).ravel()[fitted] for period in periods}
         self._other = {period: values.ravel()[fitted] for period, values in other.items()}
+        self._pooling = pooling_figures(fit, duration)
         if "z" in fit:
             self._values["z"] = np.full(len(fitted), np.nan, np.float32)
             for number in range(len(CANDIDATES)):
@@ -55,6 +59,10 @@ class FitRows:
         if not len(slots):
             return
         yield from _tests(values)
+        if "artefact" in values:
+            flags = self._fit.flags("artefact").items()
+            flagged = {flag: int((values["artefact"] == code).sum()) for code, flag in flags if code}
+            yield "pooling", {**self._pooling, **flagged}
         yield "distributions", self._distributions(values)
         own = {name: values[name] for name in _OWN if name in values}
         if "l1" in own:

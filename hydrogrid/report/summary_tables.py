@@ -16,7 +16,7 @@ from hydrogrid.report.text_tables import (
     table_of,
 )
 from hydrogrid.stats.distributions.names import NAMES
-from hydrogrid.stats.status import REASONS
+from hydrogrid.stats.status import ARTEFACTS, REASONS
 
 WHOLE_GRID = "(whole grid)"
 _CLASSES = {"H < -2": "below_minus_2", "-2 to 1": "minus_2_to_1", "1 to 2": "from_1_to_2", "H >= 2": "from_2"}
@@ -77,6 +77,16 @@ def _cells(rows: Sequence[Row]) -> Iterator[_Part]:
     yield _Part("Cells", rows, [_CELLS, column_of("fitted", "fitted", ","), *lacking, years])
 
 
+def _pooling(rows: Sequence[Row]) -> Iterator[_Part]:
+    windows = {"mean": "window_mean", "L-CV": "window_l_cv", "L-skewness": "window_l_skewness"}
+    columns = [column_of(f"{heading} (km)", key, ".1f") for heading, key in windows.items()]
+    columns += [column_of("score", "score_pooled", ".4f"), column_of("score of 3x3", "score_3x3", ".4f")]
+    columns += [column_of(flag.replace("_", " "), flag, ",") for flag in ARTEFACTS if flag in rows[0]]
+    yield _Part(
+        "Pooling: windows, leave-one-year-out score (lower is better), and cells flagged", _whole(rows), columns
+    )
+
+
 def _discordancy(rows: Sequence[Row]) -> Iterator[_Part]:
     shares = share_of("discordant", "discordant"), share_of("with any in their region", "any_in_region")
     yield _Part("Discordancy (% of cells)", rows, [*shares, column_of("mean count there", "mean_in_region", ".2f")])
@@ -134,6 +144,7 @@ def _top(rows: Sequence[Row]) -> Iterator[_Part]:
 
 _PARTS: dict[str, Callable[[Sequence[Row]], Iterator[_Part]]] = {
     "cells": _cells,
+    "pooling": _pooling,
     "discordancy": _discordancy,
     "heterogeneity": _heterogeneity,
     "heterogeneity_adjusted": partial(_heterogeneity, title="Heterogeneity, allowing for correlation"),

@@ -1,6 +1,8 @@
-"""`report`: one HTML page of maps and tables, which needs no other file and no network."""
+"""`report`: an HTML page with a map, every cell's design table, and the fit's diagnostics. It needs no network."""
 
+import logging
 import os
+import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
@@ -10,24 +12,38 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydrogrid.answers.point import point
+from hydrogrid.answers.other_rain import rain_from
+from hydrogrid.answers.point import DOUBTS, point
 from hydrogrid.answers.summary import summary
+from hydrogrid.design.fit_sheet import corrections_of
 from hydrogrid.errors import InputError, require_extra
+from hydrogrid.formats.basemap import CREDIT
+from hydrogrid.grid.checked_maxima import as_maxima
 from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.places.georeference import Layout
 from hydrogrid.grid.places.zoning import stored_zones, zones_on
+from hydrogrid.grid.units import DEPTH
 from hydrogrid.notation import format_duration
-from hydrogrid.report.page.page_data import Detail, page_data
+from hydrogrid.report.maps.landmarks import landmarks_on
+from hydrogrid.report.page.cell_tiles import cell_tiles
+from hydrogrid.report.page.map_views import geography, map_views
+from hydrogrid.report.page.parts import Parts
 from hydrogrid.report.page.ratio_diagram import ratio_diagram
 from hydrogrid.report.page.trust import trust_sentences
 from hydrogrid.report.place_tables import place_tables
 from hydrogrid.report.summary_tables import summary_tables
 from hydrogrid.report.text_tables import Row, Table, display_units
 from hydrogrid.runtime.atomic import check_output, replacing
+from hydrogrid.stats.distributions.names import NAMES, TITLES
+from hydrogrid.stats.status import NO_DATA, REASONS
 from hydrogrid.version import __version__
 
+log = logging.getLogger(__name__)
+
 MOST_BYTES = 9_500_000  # so that the page can be sent by mail
-LEAST_ROOM_FOR_MAPS = 2_000_000
-_NOT_SETTINGS = ("Conventions", "title", "source", "history", "hydrogrid_format", "warnings")
+CSV_HEADER = ("duration_min", "return_period_years", "depth_mm", "lower_mm", "upper_mm", "intensity_mm_h")
+_SCRIPTS = ("parts.js", "places.js", "map.js", "sheet.js", "main.js")
+_NOT_SETTINGS = ("Conventions", "title", "source", "history", "hydrogrid_", "warnings", "command", "correction")
 
 
 def write_report(
@@ -40,8 +56,12 @@ def write_report(
     maxima: Any = None,
     places: Any = None,
     duration: str | int | None = None,
+    area: float | None = None,
+    outline: str | os.PathLike[str] | None = None,
 ) -> None:
-    """Write a fit's maps, tables and settings as one HTML file that works offline.
+    """Write a fit as an HTML page that works offline: a map, each cell's design table, and the diagnostics.
+
+    Data that would take the page past 10 MB go in a folder beside it, NAME_files.
 
     Parameters
     ----------
@@ -52,55 +72,123 @@ def write_report(
     title
         The page's heading.
     zones, against, maxima
-        Add the tables that they add to ``summary``.
+        Add the tables that they add to ``summary``. `against` adds maps too, and `maxima` the years seen.
     places
         Add these places to the maps and the tables, as ``point`` takes them.
     duration
         Only this duration, such as '24h'.
+    area
+        Which of the fit's areas [km2]. By default the cell itself.
+    outline
+        A file of lines or polygons to draw on the map.
     """
     target = Path(path)
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{target}: a report's name must end in .html.")
     require_extra("plot", "jinja2", "matplotlib", "matplotlib_fontja")
     check_output(target)
-    levels = Levels.of(fit)
-    durations = levels.pick_durations(duration)
+    levels = Levels.of(fit).at_area(area)
+    layout, durations = Layout.of(levels), levels.pick_durations(duration)
+    landmarks = landmarks_on(layout, outline)
     zoning = stored_zones(levels) if zones is None else zones_on(levels.grid, zones)
+    other = None if against is None else rain_from(against, "the other grid")
+    observed = None if maxima is None else as_maxima(maxima)
     answers = [] if places is None else point(levels, places=places, duration=duration)
-    tables = summary(levels, zones=zoning, against=against, maxima=maxima, duration=duration)
-    resolution = 170 if len(durations) <= 8 else 90
-    content = {
+    tables = summary(levels, zones=zoning, against=other, maxima=observed, duration=duration)
+    content = _content(levels, durations, tables, PurePath(levels.name).name if isinstance(fit, Levels) else "") | {
         "title": title or f"{levels.quantity.capitalize()} return levels",
-        "source": PurePath(levels.name).name if isinstance(fit, Levels) else "",
-        "version": __version__,
-        "facts": _facts(levels, tables, durations),
-        "warnings": str(levels.attributes.get("warnings", "")).splitlines(),
-        "sentences": trust_sentences(levels, tables, durations),
-        "diagrams": [b64encode(ratio_diagram(levels, at, resolution)).decode() for at in durations],
-        "has_heterogeneity": "heterogeneity" in levels,
-        "tables": summary_tables(tables),
         "place_tables": place_tables(answers),
-        "settings": {name: _setting(value) for name, value in levels.attributes.items() if name not in _NOT_SETTINGS},
+        "credit": CREDIT if landmarks.lines else "",
+        "prompt": _prompt(layout, [each.town.name for each in landmarks.towns]),
     }
-    room = max(MOST_BYTES - len(_render(content, {}, "")), LEAST_ROOM_FOR_MAPS)
-    data, detail = page_data(levels, durations, zoning, room)
-    data["places"] = _pins(levels, answers, detail.stride)
-    page = _render(content, data, _left_out(levels, detail))
+    data = _vocabulary(levels, durations) | {
+        "places": _pins(levels, answers),
+        "zoneNames": list(zoning.names.values()) if zoning else [],
+        "folder": None,
+    }
+    parts = Parts(target, MOST_BYTES - len(_render(content, data)))
+    has_data = np.any([levels.read("status", at) != NO_DATA for at in durations], axis=0)
+    data |= geography(levels, landmarks, parts) | map_views(levels, durations, other, parts)
+    data["tiles"] = cell_tiles(levels, durations, has_data, zoning, observed, parts)
+    data |= {"parts": parts.inside, "folder": parts.folder.name if parts.beside else None}
     with replacing(target) as part:
-        part.write_bytes(page)
+        part.write_bytes(_render(content, data))
+    parts.remove_older()
+    if parts.beside:
+        log.info("The page's data are too large for one file, so they are in %s. Keep the two together.", parts.folder)
 
 
-def _render(content: Mapping[str, Any], data: Mapping[str, Any], left_out: str) -> bytes:
+def _content(fit: Levels, durations: Sequence[int], tables: Mapping[str, Sequence[Row]], source: str) -> dict[str, Any]:
+    """What the template shows of the whole fit."""
+    if fit.method == "pooled":  # its curves do not rest on the 3x3 around each cell
+        tables = {name: rows for name, rows in tables.items() if name not in ("discordancy", "heterogeneity")}
+    limits = f", with {float(fit.attributes['interval']):.0%} limits" if "interval" in fit.attributes else ""
+    quantity = "Depth" if fit.quantity == "rainfall" else fit.quantity.capitalize()
+    basis = {
+        "source": source,
+        "years": fit.attributes.get("years"),
+        **corrections_of(fit),
+        "made by": fit.attributes.get("source"),
+        "command": fit.attributes.get("command"),
+    }
+    resolution = 130 if len(durations) <= 8 else 90
+    return {
+        "source": source,
+        "version": __version__,
+        "facts": _facts(fit, tables, durations),
+        "table_title": f"{quantity} ({_table_units(fit)}) by duration and return period{limits}",
+        "has_intensities": bool(fit.durations) and fit.quantity == "rainfall",
+        "warnings": str(fit.attributes.get("warnings", "")).splitlines(),
+        "sentences": trust_sentences(fit, tables, durations),
+        "basis": {name: value for name, value in basis.items() if value},
+        "diagrams": [b64encode(ratio_diagram(fit, at, resolution)).decode() for at in durations],
+        "tables": summary_tables(tables),
+        "settings": {
+            key: _setting(value) for key, value in fit.attributes.items() if not key.startswith(_NOT_SETTINGS)
+        },
+    }
+
+
+def _table_units(fit: Levels) -> str:
+    return DEPTH if fit.durations else display_units(fit.units)
+
+
+def _vocabulary(fit: Levels, durations: Sequence[int]) -> dict[str, Any]:
+    """What the scripts need to put a cell's numbers and codes into words."""
+    minutes = [fit.minutes[at] for at in durations]
+    in_units = "_mm" if _table_units(fit) == DEPTH else "_mm_h"
+    return {
+        "durations": [{"minutes": each, "label": format_duration(each) if each else ""} for each in minutes],
+        "periods": fit.return_periods,
+        "units": _table_units(fit),
+        "csvHeader": [re.sub("_mm$", in_units, heading) for heading in CSV_HEADER],
+        "reasons": list(REASONS.values()),
+        "distributions": [TITLES.get(name, "") for name in NAMES],
+        "doubts": {code: DOUBTS.get(flag, "") for code, flag in fit.flags("artefact").items()}
+        if "artefact" in fit
+        else {},
+    }
+
+
+def _prompt(layout: Layout, towns: Sequence[str]) -> str:
+    if not layout.is_placed:
+        return "A cell, such as: row 0, column 0"
+    kinds = [f"a town such as {towns[0]}"] * bool(towns) + ["a mesh code"] * layout.is_mesh
+    return f"Type {', '.join([*kinds, 'or ' * bool(kinds) + 'latitude, longitude'])}"
+
+
+def _render(content: Mapping[str, Any], data: Mapping[str, Any]) -> bytes:
     import jinja2
 
-    template, style, script = (
-        files("hydrogrid.report.page").joinpath(f"report.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
+    template, style, *scripts = (
+        files("hydrogrid.report.page").joinpath(name).read_text("utf-8")
+        for name in ("report.html", "report.css", *_SCRIPTS)
     )
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.tests["wide"] = _is_wide
-    page = environment.from_string(template).render(**content, data=data, left_out=left_out, style=style, script=script)
+    page = environment.from_string(template).render(**content, data=data, style=style, script="\n".join(scripts))
     return page.encode(errors="replace")
 
 
@@ -134,30 +222,13 @@ def _facts(fit: Levels, tables: Mapping[str, Sequence[Row]], durations: Sequence
     return facts
 
 
-def _pins(fit: Levels, answers: Sequence[Row], stride: int) -> list[dict[str, Any]]:
-    """The places on the grid, with their cells counted from the north-west."""
+def _pins(fit: Levels, answers: Sequence[Row]) -> list[dict[str, Any]]:
+    """The listed places, at their cells' centres, counted from the north-west."""
     pins = {}
     for answer in answers:
         if answer["row"] is not None:
             row = answer["row"] if fit.grid.rows_run_south else fit.shape[0] - 1 - answer["row"]
             column = answer["column"] if fit.grid.columns_run_east else fit.shape[1] - 1 - answer["column"]
             name = answer.get("name") or ""
-            pins[name, row, column] = {"name": name, "row": row // stride, "column": column // stride}
+            pins[name, row, column] = {"name": name, "row": row + 0.5, "column": column + 0.5, "isListed": True}
     return list(pins.values())
-
-
-def _left_out(fit: Levels, detail: Detail) -> str:
-    """What the maps lack, so that the page stays small."""
-    lacks = []
-    if detail.stride > 1:
-        lacks.append(f"one cell in {detail.stride} along each side")
-    if len(detail.periods) < len(fit.return_periods):
-        lacks.append(f"{len(detail.periods)} of the {len(fit.return_periods)} return periods")
-    if "return_level_lower" in fit and not detail.intervals:
-        lacks.append("no intervals")
-    if not lacks:
-        return ""
-    return (
-        f"To keep this file small, the maps hold {' and '.join(lacks)}. The tables count everything. "
-        "A report on one --duration has room for more, and hydrogrid point gives any cell in full."
-    )

@@ -21,7 +21,7 @@ def trust_sentences(fit: Levels, tables: Mapping[str, Sequence[Row]], durations:
         *_regions(fit, whole),
         _uncertainty(fit, durations),
         *_durations(fit),
-        _climate(whole.get("trend", ())),
+        fit.corrections.get("covariate") or _climate(whole.get("trend", ())),
     ]
 
 
@@ -50,6 +50,8 @@ def _method(fit: Levels) -> str:
             "Each curve is pooled over a wide area. That removes much of the noise of single storms, "
             "and also smooths away any real change in the curve over a short distance."
         )
+    if fit.method == "gauges":
+        return "The curves are interpolated between gauges. Away from those, they cannot see hills or rain shadows."
     if fit.method == "site" or fit.attributes.get("neighbourhood") == "1":
         return "Each cell is fitted alone, so one large storm raises its levels. Do not read much into small patches."
     return (
