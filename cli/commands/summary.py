@@ -54,11 +54,11 @@ def command(
     tables = summary(fits, return_periods=return_periods, seed=seed, top=top, **inputs)
     if ratio_output:
         from hydrogrid.answers.ratio import level_ratio
-        from hydrogrid.formats.netcdf.tile_writer import write_netcdf
+        from hydrogrid.formats.grid_outputs import write_grid
 
         choices = {name: inputs[name] for name in ("against", "duration", "area")}
         ratio = level_ratio(fits[0], return_periods=return_periods, **choices)
-        write_netcdf(ratio.assign_attrs(provenance()), ratio_output)
+        write_grid(ratio.assign_attrs(provenance()), ratio_output)
         log.info("Wrote %s.", ratio_output)
     if output:
         write_sheets(output, {name: flat_rows(rows) for name, rows in tables.items()})

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError
-from hydrogrid.formats import basemap
+from hydrogrid.formats.outline_files import read_outline
+from hydrogrid.grid.places import basemap
 from hydrogrid.grid.places.georeference import EARTH_RADIUS, Layout, unit_vectors
 
 FINE_WITHIN = 3000  # km from the middle: a larger grid gets coarser lines
@@ -37,7 +38,7 @@ def landmarks_on(layout: Layout, outline: str | os.PathLike[str] | None = None) 
     is_fine = reach.km < FINE_WITHIN
     world = {"border": basemap.borders(is_fine), "coast": basemap.coasts(is_fine, (reach.km / 1000) ** 2)}
     if outline is not None:
-        world["outline"] = basemap.read_outline(Path(outline))
+        world["outline"] = read_outline(Path(outline))
     lines = {kind: _clipped(layout, reach, _divided(points)) for kind, points in world.items()}
     if outline is not None and not len(lines["outline"]):
         raise InputError(f"{outline}: none of its lines crosses the grid. Check its coordinate system.")

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydrogrid.formats.basemap import CREDIT
 from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.grid.geometry import METRES_IN
 from hydrogrid.grid.map_layers import Layer
 from hydrogrid.grid.output_grid import StoredGrid
+from hydrogrid.grid.places.basemap import CREDIT
 from hydrogrid.grid.places.georeference import Axis, Layout
 from hydrogrid.notation import format_duration
 from hydrogrid.report.figures import INK, drawing

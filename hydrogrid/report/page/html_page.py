@@ -17,9 +17,9 @@ from hydrogrid.answers.point import DOUBTS, point
 from hydrogrid.answers.summary import summary
 from hydrogrid.design.fit_sheet import corrections_of
 from hydrogrid.errors import InputError, require_extra
-from hydrogrid.formats.basemap import CREDIT
 from hydrogrid.grid.checked_maxima import as_maxima
 from hydrogrid.grid.fitted_levels import Levels
+from hydrogrid.grid.places.basemap import CREDIT
 from hydrogrid.grid.places.georeference import Layout
 from hydrogrid.grid.places.zoning import stored_zones, zones_on
 from hydrogrid.grid.units import DEPTH
