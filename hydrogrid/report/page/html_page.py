@@ -43,7 +43,9 @@ log = logging.getLogger(__name__)
 MOST_BYTES = 9_500_000  # so that the page can be sent by mail
 CSV_HEADER = ("duration_min", "return_period_years", "depth_mm", "lower_mm", "upper_mm", "intensity_mm_h")
 _SCRIPTS = ("parts.js", "places.js", "map.js", "sheet.js", "main.js")
-_NOT_SETTINGS = ("Conventions", "title", "source", "history", "hydrogrid_", "warnings", "command", "correction")
+_NOT_SETTINGS = ("Conventions", "title", "source", "history", "hydrogrid_", "warnings", "command", "correction", "input_")
+# A pooled fit holds tests of the 3x3 around each cell, but its curves do not rest on them. Its windows have a table.
+_NOT_POOLED = ("discordancy", "heterogeneity", "neighbourhood", "simulations", "keep_discordant", "windows")
 
 
 def write_report(
@@ -120,16 +122,17 @@ def write_report(
 
 def _content(fit: Levels, durations: Sequence[int], tables: Mapping[str, Sequence[Row]], source: str) -> dict[str, Any]:
     """What the template shows of the whole fit."""
-    if fit.method == "pooled":  # its curves do not rest on the 3x3 around each cell
-        tables = {name: rows for name, rows in tables.items() if name not in ("discordancy", "heterogeneity")}
+    unused = _NOT_POOLED if fit.method == "pooled" else ()
+    tables = {name: rows for name, rows in tables.items() if name not in unused}
     limits = f", with {float(fit.attributes['interval']):.0%} limits" if "interval" in fit.attributes else ""
     quantity = "Depth" if fit.quantity == "rainfall" else fit.quantity.capitalize()
     basis = {
-        "source": source,
-        "years": fit.attributes.get("years"),
+        "Source": source,
+        "Years": fit.attributes.get("years"),
+        "Input": fit.attributes.get("input_reading"),
         **corrections_of(fit),
-        "made by": fit.attributes.get("source"),
-        "command": fit.attributes.get("command"),
+        "Made by": fit.attributes.get("source"),
+        "Command": fit.attributes.get("command"),
     }
     resolution = 130 if len(durations) <= 8 else 90
     return {
@@ -144,7 +147,7 @@ def _content(fit: Levels, durations: Sequence[int], tables: Mapping[str, Sequenc
         "diagrams": [b64encode(ratio_diagram(fit, at, resolution)).decode() for at in durations],
         "tables": summary_tables(tables),
         "settings": {
-            key: _setting(value) for key, value in fit.attributes.items() if not key.startswith(_NOT_SETTINGS)
+            key: _setting(value) for key, value in fit.attributes.items() if not key.startswith(_NOT_SETTINGS + unused)
         },
     }
 

@@ -5,7 +5,7 @@ const turns = { map: 0, place: 0, pointer: 0 }; // only the latest request of ea
 let current = null; // the place whose sheet is shown
 
 const map = new CellMap(byId("map"), {
-  onPick: (position) => isOnGrid(position) && go(() => position),
+  onPick: (position, isTap) => isOnGrid(position) && go(() => position).then(() => isTap && reveal()),
   onPoint: pointAt,
 });
 
@@ -64,7 +64,14 @@ async function go(locate, query = null) {
   if (query === null) byId("search").value = "";
   byId("sheet").hidden = !current;
   byId("message").hidden = Boolean(current);
+  byId("more").hidden = byId("depths").scrollWidth <= byId("depths").clientWidth;
   map.select(cell, query !== null);
+}
+
+// On a narrow screen the answer lies below the map.
+function reveal() {
+  const answer = byId(current ? "depths" : "message");
+  if (answer.getBoundingClientRect().top > innerHeight - 80) answer.scrollIntoView({ block: "nearest", behavior: "smooth" });
 }
 
 function search(query) {
@@ -72,15 +79,15 @@ function search(query) {
   return go(() => find(query), query);
 }
 
-async function suggest() {
+function suggest() {
   const text = byId("search").value, { exact, all } = placesCalled(text);
   if (exact.length && exact[0].keys.own === plain(text)) go(() => exact[0], text);
-  const button = ({ query }) => element("button", { type: "button", onclick: () => search(query) }, query);
+  const button = ({ query }) => element("button", { type: "button", onclick: () => search(query).then(reveal) }, query);
   byId("suggestions").replaceChildren(...(all.length === 1 && exact[0]?.keys.own === plain(text) ? [] : all.slice(0, 6).map(button)));
 }
 
 async function followAddress() {
-  const query = new URLSearchParams(`place=${location.hash.slice(1)}`).get("place");
+  const query = new URLSearchParams(`place=${location.hash.slice(1)}`).get("place"); // never throws, unlike decodeURI
   if (query) await search(query);
 }
 
@@ -106,9 +113,9 @@ for (const button of document.querySelectorAll("[data-zoom]")) {
 byId("search").addEventListener("input", suggest);
 byId("finder").addEventListener("submit", (event) => {
   event.preventDefault();
-  if (byId("search").value.trim()) search(byId("search").value);
+  if (byId("search").value.trim()) search(byId("search").value).then(reveal);
 });
-addEventListener("resize", () => map.redraw());
+addEventListener("resize", () => map.draw());
 addEventListener("hashchange", followAddress);
 Promise.all([map.loadLines(), loadNames(), showMap()]).then(followAddress).then(() => {
   map.draw();

@@ -32,7 +32,7 @@ class CellMap {
 
   measure() {
     const shape = (data.aspect * data.rows) / data.columns;
-    this.width = this.canvas.clientWidth;
+    this.width = this.canvas.clientWidth || 1;
     this.height = Math.round(clamp(this.width * shape, 260, Math.max(0.7 * innerHeight, 360)));
     this.cellWidth = (this.zoom * Math.min(this.width, this.height / shape)) / data.columns;
     this.cellHeight = this.cellWidth * data.aspect;
@@ -168,7 +168,7 @@ class CellMap {
       this.measure();
       this.redraw();
     });
-    on("pointerup", (event) => fingers.delete(event.pointerId) && travelled < 6 && this.onPick(this.positionOf(event)));
+    on("pointerup", (event) => fingers.delete(event.pointerId) && travelled < 6 && this.onPick(this.positionOf(event), true));
     on("pointercancel", (event) => fingers.delete(event.pointerId));
     on("pointerleave", () => this.onPoint(null));
     on("dblclick", (event) => this.zoomBy(event.shiftKey ? 0.5 : 2, this.positionOf(event)));

@@ -66,6 +66,6 @@ def pack(rows: np.ndarray) -> bytes:
     """A table of numbers, rounded to whole ones: as steps along both axes, with their bytes in planes, deflated."""
     codes = np.nan_to_num(np.rint(rows).clip(1 - ZERO, ZERO - 1) + ZERO).astype(np.int32)
     steps = np.diff(np.diff(codes, axis=1, prepend=np.int32(0)), axis=0, prepend=np.int32(0))
-    planes = ((steps << 1) ^ (steps >> 31)).astype("<i4").view(np.uint8).reshape(-1, 4).T
+    planes = ((steps << 1) ^ (steps >> 31)).astype("<i4").ravel().view(np.uint8).reshape(-1, 4).T
     packer = zlib.compressobj(strategy=zlib.Z_RLE)  # on noisy steps, a search for repeats gains nothing
     return packer.compress(planes.tobytes()) + packer.flush()

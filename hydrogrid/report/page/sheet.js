@@ -22,7 +22,7 @@ function tableOf(header, rows) {
 }
 
 function designTable(rows, name) {
-  const limits = (row, i) => (name === "depth" && row.lower ? element("small", {}, ` ${shown(row.lower[i])}–${shown(row.upper[i])}`) : "");
+  const limits = (row, i) => (name === "depth" && row.lower ? element("small", {}, ` ${shown(row.lower[i])}–`, element("wbr"), shown(row.upper[i])) : "");
   const cells = (row) => row[name].map((value, i) => [element("b", {}, shown(value)), limits(row, i)]);
   return tableOf(["Years", ...data.periods], rows.map((row) => [row.label, ...cells(row)]));
 }
