@@ -155,3 +155,31 @@ def test_a_fit_without_any_result(cli, tmp_path):
     tables = json.loads(cli("summary", tmp_path / "none.nc", "--json").stdout)
     assert [(row["cells"], row["fitted"]) for row in tables.pop("cells")] == [(180, 0)]
     assert not tables
+
+
+def test_the_ratio_is_written_as_maps_that_can_be_drawn(files, cli, tmp_path):
+    design = (0 * files.fit2["record"].sel(duration=[1440]) + 200).rename("design").assign_attrs(units="mm")
+    design.to_netcdf(tmp_path / "design.nc")
+    against, output = ("--against", tmp_path / "design.nc"), ("--ratio-output", tmp_path / "ratio.nc")
+    cli("summary", files.levels2, *against, *output)
+    found, levels = xr.load_dataset(tmp_path / "ratio.nc"), files.fit2["return_level"].sel(duration=[1440])
+    np.testing.assert_allclose(found["ratio"], levels / 200, rtol=1e-6)
+    np.testing.assert_array_equal(found["exceeds"], levels > 200)
+    assert 0 < found["exceeds"].sum() < found["ratio"].count()
+    cli("export", tmp_path / "ratio.nc", "--variable", "exceeds", "-o", tmp_path / "a.svg")
+    assert "24h, 100 years" in (tmp_path / "a.svg").read_text()
+    assert "--against" in cli("summary", files.levels2, *output, code=2).stderr
+
+
+def test_the_largest_records_count_a_storm_once():
+    values = np.random.default_rng(0).uniform(10, 20, (16, 12, 90))
+    values[3, 2:5, 2:70] = 90  # a track longer than a storm's reach
+    values[3, 3, 3], values[3, 3, 68], values[3, 9, 9] = 100, 99, 98  # its peaks, and a shower beside it
+    values[3, 9, 85], values[7, 6, 6] = 80, 70  # far away in that year, and close by in another
+    maxima = on_meshes(values)
+    for rows in (
+        summary(maxima=maxima, top=3),
+        summary(hydrogrid.fit(maxima, method="site", distribution="gum"), top=3),
+    ):
+        found = [(row["record"], row["year"], row["mesh"]) for row in rows["top"]]
+        assert found == [(100, 2009, 52354033), (80, 2009, 52364095), (70, 2013, 52354066)]

@@ -64,7 +64,7 @@ async function go(locate, query = null) {
   if (query === null) byId("search").value = "";
   byId("sheet").hidden = !current;
   byId("message").hidden = Boolean(current);
-  byId("more").hidden = byId("depths").scrollWidth <= byId("depths").clientWidth;
+  fitTable();
   map.select(cell, query !== null);
 }
 
@@ -115,7 +115,10 @@ byId("finder").addEventListener("submit", (event) => {
   event.preventDefault();
   if (byId("search").value.trim()) search(byId("search").value).then(reveal);
 });
-addEventListener("resize", () => map.draw());
+addEventListener("resize", () => {
+  map.draw();
+  fitTable();
+});
 addEventListener("hashchange", followAddress);
 Promise.all([map.loadLines(), loadNames(), showMap()]).then(followAddress).then(() => {
   map.draw();

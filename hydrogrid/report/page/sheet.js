@@ -103,6 +103,14 @@ function frequencyChart(row) {
   ]);
 }
 
+// Where the table is too wide, each pair of limits takes two lines.
+function fitTable() {
+  const table = byId("depths"), overflows = () => table.scrollWidth > table.clientWidth;
+  table.classList.remove("tight");
+  table.classList.toggle("tight", overflows());
+  byId("more").hidden = !overflows();
+}
+
 function showSheet({ name, cell, values }, duration) {
   const rows = rowsOf(values), fitted = rows.filter((row) => !row.status), where = whereIs(cell, values);
   if (!fitted.length) throw new Trouble(`The cell at ${where} has no result: ${data.reasons[rows[0].status] ?? ""}. Try a cell nearby.`);
