@@ -24,6 +24,7 @@ _HOMES = {
     "level_ratio": "hydrogrid.answers.ratio",
     "export": "hydrogrid.report.export",
     "write_report": "hydrogrid.report.page.html_page",
+    "atlas": "hydrogrid.report.atlas",
     "fit_site": "hydrogrid.site.frequency",
     "exceedance_chance": "hydrogrid.site.frequency",
     "fit_ranks": "hydrogrid.site.ranks",

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from hydrogrid.answers.fitted_maxima import maxima_on
+from hydrogrid.answers.fitted_maxima import fitted_maxima, maxima_on
 from hydrogrid.errors import InputError, naming
 from hydrogrid.grid.checked_maxima import as_maxima
 from hydrogrid.grid.fitted_levels import Levels
@@ -179,7 +179,7 @@ def _record(levels: Levels, since: int | None, maxima: Any, duration: str | int 
         return _Question(durations, lambda at: levels.read("record", at), "each cell's record")
     if levels.years and since > levels.years[-1]:
         raise InputError(f"--since {since} is after the fit's years, {format_years(levels.years)}. Give one of those.")
-    checked = None if maxima is None else as_maxima(maxima)
+    checked = fitted_maxima(levels) if maxima is None else as_maxima(maxima)
 
     def rain(at: int) -> np.ndarray:
         record, is_older = levels.read("record", at), levels.read("record_year", at) < since

@@ -63,7 +63,9 @@ def sample(
 
     if minutes:  # depth grows as a power of duration, which differs from storm to storm
         powers = 0.15 + 0.4 * special.ndtr(0.8 * field(60) + 0.6 * np.array([field(20) for _ in range(n_years)]))
-        maxima = np.array([(maxima * (each / 60) ** (powers + 0.25 * (each < 60))).round(1) for each in minutes], np.float32)
+        maxima = np.array(
+            [(maxima * (each / 60) ** (powers + 0.25 * (each < 60))).round(1) for each in minutes], np.float32
+        )
 
     grid = find_grid(xr.Dataset({"mean": (("lat", "lon"), mean)}, axes), "mean")
     fields = {"annual_maximum": Field("synthetic annual maximum rainfall", INPUT_UNITS, ("year",))}

@@ -43,8 +43,18 @@ log = logging.getLogger(__name__)
 MOST_BYTES = 9_500_000  # so that the page can be sent by mail
 CSV_HEADER = ("duration_min", "return_period_years", "depth_mm", "lower_mm", "upper_mm", "intensity_mm_h")
 _SCRIPTS = ("parts.js", "places.js", "map.js", "sheet.js", "main.js")
-_NOT_SETTINGS = ("Conventions", "title", "source", "history", "hydrogrid_", "warnings", "command", "correction", "input_")
-# A pooled fit holds tests of the 3x3 around each cell, but its curves do not rest on them. Its windows have a table.
+_NOT_SETTINGS = (
+    "Conventions",
+    "title",
+    "source",
+    "history",
+    "hydrogrid_",
+    "warnings",
+    "command",
+    "correction",
+    "input_",
+)
+# A pooled fit holds tests of the 3x3 around each cell, but does not rest on them. Its windows have a table.
 _NOT_POOLED = ("discordancy", "heterogeneity", "neighbourhood", "simulations", "keep_discordant", "windows")
 
 
