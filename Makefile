@@ -5,12 +5,10 @@ BENCHMARKS ?= fit scale readers maxima answers sites sheet
 
 .PHONY: docs demo test lint stress bench accuracy constraints clean
 
-demo: .venv/has-plot  ## Fit a synthetic sample, and draw its map and report in demo/
+demo: .venv/has-plot  ## An atlas of synthetic rain: open demo/index.html
 	mkdir -p demo
-	$(BIN)/hydrogrid sample -o demo/maxima.nc
-	$(BIN)/hydrogrid fit demo/maxima.nc -o demo/levels.nc
-	$(BIN)/hydrogrid export demo/levels.nc -o demo/map.png
-	$(BIN)/hydrogrid report demo/levels.nc --title "Synthetic sample" -o demo/report.html
+	$(BIN)/hydrogrid sample --coast --durations 60min,3h,6h,12h,24h -o demo/maxima.nc
+	$(BIN)/hydrogrid atlas demo/maxima.nc --title "Synthetic rain on Shikoku" -o demo
 
 test: .venv/has-test  ## The tests. Those of real data and of the page skip without ../shared and Chromium
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

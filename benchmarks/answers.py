@@ -1,9 +1,11 @@
 """`point`, `fit --zones`, the trend test and the report, on synthetic grids: python -m benchmarks.answers"""
 
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from hydrogrid.answers.summary import summary
 
 ZONES = 142
 SEEDS = 100
+DIAGONAL = [(step / 12, step / 12) for step in range(1, 12)]
 
 
 def main() -> None:
@@ -37,12 +40,57 @@ def main() -> None:
         page = work / "report.html"
         show("report, Japan-sized", measure("report", levels, "-o", page, repeats=2).wall, "s")
         show("  its size", page.stat().st_size / 1e6, "MB", at_most=10)
-        four = xr.concat([xr.open_dataset(levels)] * 4, "duration", data_vars="all")
-        four.assign(crs=four["crs"][0]).assign_coords(duration=[60, 180, 360, 1440]).to_netcdf(work / "four.nc")
-        measure("report", work / "four.nc", "-o", page, repeats=1)
-        show("  its size with four durations", page.stat().st_size / 1e6, "MB", at_most=10)
+        page_of_eight_durations(maxima, work)
     show(f"trend found in {SEEDS} twins of 60 x 60 that have none", trends_found(0.0), at_most=10)
     show(f"trend found in {SEEDS} twins with 2% a year", trends_found(0.02), at_least=90)
+
+
+def page_of_eight_durations(maxima: Path, work: Path) -> None:
+    """One pooled fit with limits, scaled to each duration; then its page in Chromium, with the network off."""
+    measure("fit", maxima, "-o", work / "pooled.nc", "--method", "pooled", "--interval", 0.9, repeats=1)
+    fit, minutes = xr.open_dataset(work / "pooled.nc", chunks={}), [60, 120, 180, 360, 720, 1440, 2880, 4320]
+    depths = [name for name in fit.data_vars if fit[name].attrs.get("units") == "mm"]
+    parts = [fit.assign({name: fit[name] * (each / 60) ** 0.35 for name in depths}) for each in minutes]
+    eight = xr.concat(parts, "duration", data_vars=[name for name in fit.data_vars if name != "crs"])
+    eight.assign_coords(duration=minutes).to_netcdf(work / "eight.nc")
+    page = work / "index.html"
+    cost = measure("report", work / "eight.nc", "-o", page, repeats=1)
+    show("report, Japan-sized, with eight durations and limits", cost.cpu, "s CPU")
+    show("  its memory", cost.memory, "MB")
+    show("  the page", page.stat().st_size / 1e6, "MB", at_most=10)
+    show("  the folder beside it", sum(file.stat().st_size for file in work.glob("index_files/*")) / 1e6, "MB")
+    if shutil.which("chromium"):
+        ready, clicks = time_page(page)
+        show("  until the page is usable", ready, "s", at_most=2)
+        show(f"  from a click to its table, median of {len(clicks)} new tiles", np.median(clicks), "s", at_most=0.2)
+        show("  the slowest of them", max(clicks), "s", at_most=0.2)
+
+
+_TIME_CLICKS = """() => {
+    window.clicks = [];
+    let start;
+    addEventListener("pointerup", (event) => (start = event.timeStamp), true);
+    const painted = () => requestAnimationFrame(() => setTimeout(() => clicks.push(performance.now() - start)));
+    new MutationObserver(painted).observe(byId("depths"), { childList: true });
+}"""
+
+
+def time_page(page: Path, spots: Sequence[tuple[float, float]] = DIAGONAL) -> tuple[float, list[float]]:
+    """Seconds until the map is drawn, and from each click to the painted table. Spots are shares down and across."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--no-sandbox"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        tab = browser.new_context(viewport={"width": 1400, "height": 1000}, offline=True, has_touch=True).new_page()
+        tab.goto(page.absolute().as_uri())
+        ready = tab.wait_for_function("() => document.body.dataset.ready && performance.now()").json_value()
+        tab.evaluate(_TIME_CLICKS)
+        for count, (down, across) in enumerate(spots, 1):  # taps, as a mouse would load the tile on its way
+            position = tab.evaluate(f"({{x: map.xOf({across} * data.columns), y: map.yOf({down} * data.rows)}})")
+            tab.tap("#map", position=position)
+            tab.wait_for_function(f"() => clicks.length == {count}")
+        return ready / 1000, [each / 1000 for each in tab.evaluate("clicks")]
 
 
 def write_zones(maxima: Path, work: Path) -> dict[str, Path]:

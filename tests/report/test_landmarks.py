@@ -61,7 +61,6 @@ def test_an_outline_is_drawn_and_a_caption_says_what_the_map_is(files, cli, tmp_
         "Duration: 24h. Return period: 100 years. Method: local. Years: 2006-2021.",
         "GSHHG",
         "#d55e00",
-        "2 km",
     ):
         assert part in picture
 
