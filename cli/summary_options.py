@@ -35,8 +35,8 @@ def input_paths(given: dict[str, Any]) -> list[Path | None]:
 
 def read_inputs(given: dict[str, Any]) -> dict[str, Any]:
     """The library's keywords. --variable, --column, --years and --units are for the maxima."""
+    from hydrogrid.answers.other_rain import rain_from
     from hydrogrid.formats.grid_files import read_maxima
-    from hydrogrid.formats.rain_files import read_rain
     from hydrogrid.formats.zone_files import open_zones
 
     name = given["against_variable"] or (None if given["maxima"] else given["variable"] or given["column"])
@@ -47,7 +47,7 @@ def read_inputs(given: dict[str, Any]) -> dict[str, Any]:
     reading = {key: given[key] for key in ("variable", "column", "years", "units", "duration")}
     return {
         "zones": open_zones(given["zones"], field=given["zone_field"]) if given["zones"] else None,
-        "against": read_rain(given["against"], name) if given["against"] else None,
+        "against": rain_from(given["against"], "--against", name) if given["against"] else None,
         "maxima": read_maxima(given["maxima"], **reading) if given["maxima"] else None,
         "duration": given["duration"],
         "area": given["area"],

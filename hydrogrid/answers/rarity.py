@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
@@ -11,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.answers.fitted_maxima import fitted_maxima, maxima_on
+from hydrogrid.answers.other_rain import rain_of_files
 from hydrogrid.errors import InputError, naming
 from hydrogrid.grid.checked_maxima import as_maxima
 from hydrogrid.grid.fitted_levels import Levels
@@ -45,12 +47,16 @@ class _Question(NamedTuple):
 
 def rarity(
     fit: xr.Dataset | Levels,
-    rain: xr.DataArray | xr.Dataset | Rain | float | str,
+    rain: Any,
     *,
     since: int | None = None,
     maxima: Any = None,
     units: str | None = None,
     duration: str | int | None = None,
+    area: float | None = None,
+    start: Any = None,
+    end: Any = None,
+    **reading: Any,
 ) -> xr.Dataset:
     """How rare a rainfall is in each cell: the dataset that ``hydrogrid rarity`` writes.
 
@@ -60,11 +66,18 @@ def rarity(
         What ``fit`` made.
     rain
         A grid with the fit's cells, or with some of them; one number for every cell; or 'record' for each cell's own.
+        Or files: one of a grid, one step of an archive, or with `start` and `end` any part of an archive.
     since, maxima
         With 'record': rate the largest value from this year on. The fit holds only each cell's overall record, so a
         cell whose record is older needs the annual maxima that were fitted.
     units, duration
         The rain's units, and its duration ('60min'). By default they are what it states, or else the fit's.
+    area
+        Which of the fit's areas [km2]. The rain must be a mean over that area too.
+    start, end
+        Rate each cell's largest total between these times, such as '2021-07-14T06:00'. They are UTC unless they say.
+    **reading
+        How the files are read, as for ``write_maxima``: `variable`, `period`, `timezone`, `skip_bad` and so on.
 
     Returns
     -------
@@ -72,8 +85,14 @@ def rarity(
         ``return_period`` [years], which is infinite above a bounded curve's end; ``extrapolation``, which marks those
         cells and the ones past five times their record's length; and ``rainfall``.
     """
-    levels = Levels.of(fit)
-    if isinstance(rain, str) and rain == RECORD:
+    levels = Levels.of(fit).at_area(area)
+    is_record = isinstance(rain, str) and rain == RECORD
+    if not is_record and isinstance(rain, str | os.PathLike | list | tuple) and since is None and maxima is None:
+        rain, units = _read(levels, rain, duration, start, end, reading | {"units": units}), None
+    elif start is not None or end is not None or reading:
+        option = "from and --to go" if not reading else f"{next(iter(reading)).replace('_', '-')} goes"
+        raise InputError(f"--{option} with files of rain only. Give those, or leave it out.")
+    if is_record:
         if units is not None or (maxima is not None and since is None):
             raise InputError("with 'record', --units does not apply, and --maxima only with --since. Leave it out.")
         question = _record(levels, since, maxima, duration)
@@ -85,12 +104,17 @@ def rarity(
         with naming(rain.source if isinstance(rain, Rain) else "the rain"):
             question = _event(levels, as_rain(rain, "a grid"), units, duration)
     else:
-        raise InputError(f"the rain must be an xarray grid, a number or 'record', not {rain!r:.40}.")
+        raise InputError(f"the rain must be an xarray grid, files, a number or 'record', not {rain!r:.40}.")
 
     coordinates = levels.duration_coordinate
     if levels.has_duration_axis:
         coordinates = {"duration": [levels.durations[at] for at in question.durations]}
-    kept = {name: levels.attributes[name] for name in ("method", "years", "quantity") if name in levels.attributes}
+    kept = {
+        name: levels.attributes[name]
+        for name in ("method", "years", "quantity", "corrections")
+        if name in levels.attributes
+    }
+    kept |= {"area_km2": levels.area} if levels.area else {}
     attributes = {"rain": question.described, **kept, **({} if since is None else {"since": since})}
     dataset = build_template("Return periods", levels.grid, _FIELDS, coordinates, levels.units, attributes)
     results = [_rate(levels, at, question.rain(at)) for at in question.durations]
@@ -99,6 +123,22 @@ def rarity(
     if not dataset["extrapolation"].values.any():
         log.warning("No cell has both a curve and a value of the rain, so none has a return period.")
     return dataset
+
+
+def _read(
+    levels: Levels, files: Any, duration: str | int | None, start: Any, end: Any, reading: dict[str, Any]
+) -> Rain:
+    names = files if isinstance(files, list | tuple) else [files]
+    if not names or not all(isinstance(name, str | os.PathLike) for name in names):
+        raise InputError(f"the rain must be an xarray grid, files, a number or 'record', not {files!r:.40}.")
+    if levels.quantity != "rainfall" and (start is not None or end is not None):
+        raise InputError(f"{levels.name} is a fit of the {levels.quantity}, which --from and --to cannot work out.")
+    if levels.area and (start is not None or end is not None):
+        raise InputError("--from and --to give each cell's own total, not a mean over --area. Leave that out.")
+    minutes = [parse_duration(duration)] if duration is not None else levels.durations
+    rain = rain_of_files(names, minutes, start, end, reading)
+    span = "".join(f" {word} {time}" for word, time in (("from", start), ("to", end)) if time is not None)
+    return replace(rain, source=rain.source + span)
 
 
 def _rate(levels: Levels, duration: int, rain: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

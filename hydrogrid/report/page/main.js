@@ -4,7 +4,7 @@ const chosen = (id) => byId(id).selectedIndex;
 const turns = { map: 0, place: 0, pointer: 0 }; // only the latest request of each kind may show its answer
 let current = null; // the place whose sheet is shown
 
-const map = new CellMap(byId("map"), {
+const map = new CellMap(byId("map"), byId("marker"), {
   onPick: (position, isTap) => isOnGrid(position) && go(() => position).then(() => isTap && reveal()),
   onPoint: pointAt,
 });
@@ -25,7 +25,7 @@ async function showMap() {
   byId("period").disabled = Boolean(ofAllPeriods);
   document.querySelectorAll(".diagram").forEach((image, i) => (image.hidden = i !== chosen("duration")));
   map.picture = picture;
-  map.draw();
+  map.redraw();
   if (trouble) say(trouble, byId("key"));
   else showKey(byId("key"), layer);
 }
@@ -121,6 +121,6 @@ addEventListener("resize", () => {
 });
 addEventListener("hashchange", followAddress);
 Promise.all([map.loadLines(), loadNames(), showMap()]).then(followAddress).then(() => {
-  map.draw();
-  document.body.dataset.ready = "true";
+  map.redraw();
+  requestAnimationFrame(() => (document.body.dataset.ready = "true"));
 });

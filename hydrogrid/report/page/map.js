@@ -3,6 +3,7 @@
 const INK = "#12222f";
 const LINE_STYLES = { border: [INK, 0.8, [5, 3]], coast: [INK, 0.9, []], outline: ["#d55e00", 1.8, []] };
 const FEWEST_CELLS = 8; // across the map, at the closest
+const TAP = 6; // pixels that a finger may stray
 const PIXELS_PER_NAME = 17000;
 
 class CellMap {
@@ -12,22 +13,28 @@ class CellMap {
   zoom = 1;
   middle = { row: data.rows / 2, column: data.columns / 2 };
 
-  constructor(canvas, { onPick, onPoint }) {
-    Object.assign(this, { canvas, onPick, onPoint });
+  constructor(canvas, marker, { onPick, onPoint }) {
+    Object.assign(this, { canvas, marker, onPick, onPoint });
     this.measure();
     this.listen();
   }
 
   async loadLines() {
-    for (const kind of Object.keys(LINE_STYLES).filter((kind) => data.lines[kind])) {
-      const points = await unpack(data.lines[kind], 2), path = new Path2D();
-      for (let i = 0, isDown = false; i < points.columns; i++) {
-        const y = points.at(0, i) / data.lineSteps, x = points.at(1, i) / data.lineSteps;
-        if (!Number.isNaN(y)) path[isDown ? "lineTo" : "moveTo"](x, y);
-        isDown = !Number.isNaN(y);
-      }
-      this.lines[kind] = path;
+    for (const kind of Object.keys(LINE_STYLES).filter((kind) => data.lines[kind])) this.lines[kind] = await unpack(data.lines[kind], 2);
+  }
+
+  // Only the strokes in sight, and none much shorter than a pixel: a nation's coast has far more.
+  pathOf(points) {
+    const path = new Path2D();
+    for (let i = 0, lastX = NaN, lastY = NaN, isDown = false; i < points.columns; i++) {
+      const y = this.yOf(points.at(0, i) / data.lineSteps), x = this.xOf(points.at(1, i) / data.lineSteps);
+      if (Math.abs(x - lastX) + Math.abs(y - lastY) < 1.5) continue;
+      const isInSight = Math.max(x, lastX) > 0 && Math.min(x, lastX) < this.width && Math.max(y, lastY) > 0 && Math.min(y, lastY) < this.height;
+      if (isInSight && !isDown) path.moveTo(lastX, lastY);
+      if (isInSight) path.lineTo(x, y);
+      [lastX, lastY, isDown] = [x, y, isInSight];
     }
+    return path;
   }
 
   measure() {
@@ -59,7 +66,7 @@ class CellMap {
     const context = this.canvas.getContext("2d");
     context.scale(devicePixelRatio, devicePixelRatio);
     // No smoothing: a blend of two classes would be the colour of neither.
-    Object.assign(context, { font: "12px system-ui, sans-serif", lineJoin: "round", imageSmoothingEnabled: false });
+    Object.assign(context, { font: "12px system-ui, sans-serif", lineJoin: "bevel", imageSmoothingEnabled: false });
     const frame = [this.xOf(0), this.yOf(0), data.columns * this.cellWidth, data.rows * this.cellHeight];
     context.save();
     context.rect(...frame);
@@ -69,19 +76,20 @@ class CellMap {
       const { width, height } = this.picture;
       context.drawImage(this.picture, frame[0], frame[1], width * data.stride * this.cellWidth, height * data.stride * this.cellHeight);
     }
-    for (const [kind, path] of Object.entries(this.lines)) {
-      const placed = new Path2D();
-      placed.addPath(path, new DOMMatrix([this.cellWidth, 0, 0, this.cellHeight, frame[0], frame[1]]));
-      this.stroke(context, placed, ...LINE_STYLES[kind]);
-    }
+    for (const [kind, points] of Object.entries(this.lines)) this.stroke(context, this.pathOf(points), ...LINE_STYLES[kind]);
     context.restore();
     this.drawNames(context);
     if (data.hasScale) this.drawScale(context, Math.max(frame[0], 0) + 12, Math.min(frame[1] + frame[3], this.height) - 12);
-    if (this.selected) {
-      const width = Math.max(this.cellWidth, 9), height = Math.max(this.cellHeight, 9), box = new Path2D();
-      box.rect(this.xOf(this.selected.column + 0.5) - width / 2, this.yOf(this.selected.row + 0.5) - height / 2, width, height);
-      this.stroke(context, box, "#e4002b", 2.5, [], 2.5);
-    }
+    this.mark();
+  }
+
+  // The mark lies over the canvas, so that a click need not draw the map again.
+  mark() {
+    this.marker.hidden = !this.selected;
+    if (!this.selected) return;
+    const width = Math.max(this.cellWidth, 11), height = Math.max(this.cellHeight, 11);
+    const box = { left: this.xOf(this.selected.column + 0.5) - width / 2, top: this.yOf(this.selected.row + 0.5) - height / 2, width, height };
+    for (const [name, pixels] of Object.entries(box)) this.marker.style[name] = `${pixels}px`;
   }
 
   stroke(context, path, colour, width, dashes = [], halo = 1) {
@@ -103,7 +111,7 @@ class CellMap {
       const x = this.xOf(column), y = this.yOf(row);
       if (x < 0 || y < 8 || x > this.width || y > this.height - 8) continue;
       if (!isListed && (taken.length > most || tried++ > 6 * most)) break;
-      const width = context.measureText(name).width, left = x + 6 + width < this.width ? x + 6 : x - 6 - width;
+      const width = context.measureText(name).width, left = x + 9 + width < this.width ? x + 9 : x - 9 - width;
       const hasRoom = !taken.some((other) => left < other.right + 24 && left + width > other.left - 24 && Math.abs(y - other.y) < 22);
       if (!hasRoom && !isListed) continue;
       const spot = new Path2D();
@@ -139,11 +147,10 @@ class CellMap {
   // Marks a cell, and brings it into sight. With `closely`, cells become large enough to tell apart.
   select(cell, closely = false) {
     this.selected = cell;
-    if (cell) {
-      const isClose = !closely || this.cellWidth >= 3, x = this.xOf(cell.column + 0.5), y = this.yOf(cell.row + 0.5);
-      if (!isClose) this.zoomBy(3 / this.cellWidth);
-      if (!isClose || x < 0 || y < 0 || x > this.width || y > this.height) this.middle = { row: cell.row + 0.5, column: cell.column + 0.5 };
-    }
+    const x = cell && this.xOf(cell.column + 0.5), y = cell && this.yOf(cell.row + 0.5), isFar = closely && this.cellWidth < 2;
+    if (!cell || !(isFar || x < 0 || y < 0 || x > this.width || y > this.height)) return this.mark();
+    if (isFar) this.zoomBy(3 / this.cellWidth);
+    this.middle = { row: cell.row + 0.5, column: cell.column + 0.5 };
     this.redraw();
   }
 
@@ -162,13 +169,14 @@ class CellMap {
       if (!last) return this.onPoint(this.positionOf(event));
       fingers.set(event.pointerId, event);
       travelled += apart(event, last);
+      if (travelled < TAP) return;
       if (other) return this.zoomBy(apart(event, other) / (apart(last, other) || 1), this.positionOf(other));
       this.middle.row -= (event.clientY - last.clientY) / this.cellHeight;
       this.middle.column -= (event.clientX - last.clientX) / this.cellWidth;
       this.measure();
       this.redraw();
     });
-    on("pointerup", (event) => fingers.delete(event.pointerId) && travelled < 6 && this.onPick(this.positionOf(event), true));
+    on("pointerup", (event) => fingers.delete(event.pointerId) && travelled < TAP && this.onPick(this.positionOf(event), true));
     on("pointercancel", (event) => fingers.delete(event.pointerId));
     on("pointerleave", () => this.onPoint(null));
     on("dblclick", (event) => this.zoomBy(event.shiftKey ? 0.5 : 2, this.positionOf(event)));
