@@ -4,11 +4,13 @@ import logging
 import shlex
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.fitting.fit_settings import FitSettings
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.grid.output_grid import WHOLE, Window
@@ -20,6 +22,13 @@ from hydrogrid.stats.status import DEPTH_MARGIN
 log = logging.getLogger(__name__)
 
 _OTHER_FLAGS = ("-q", "--quiet", "-v", "--verbose", "--keep-dry-years", "--keep-large", "--")
+
+
+def checked_maxima(data: Any) -> Maxima:
+    """Annual maxima in memory, with codes such as 999.9 blanked as a fit blanks them."""
+    from hydrogrid.formats.maxima_reading import MaximaReading
+
+    return data if isinstance(data, Maxima) else MaximaReading.of(data, ReadingOptions()).maxima
 
 
 def maxima_on(levels: Levels, duration: int, maxima: Maxima, window: Window = WHOLE) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +67,8 @@ def fitted_maxima(levels: Levels) -> Maxima | None:
     from hydrogrid.formats.grid_files import read_maxima
 
     (command, _, given), paths = _command_line(levels), maxima_files(levels)
-    reading = {name: given.get(f"--{name}") for name in ("variable", "column", "units", "duration") if command == "fit"}
+    options = ("variable", "column", "units", "duration", "missing", "trace", "encoding") if command == "fit" else ()
+    reading = {name: given.get(f"--{name}") for name in options}
     try:
         maxima = read_maxima(paths, **reading)
     except InputError:

@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from hydrogrid.answers.fitted_maxima import fitted_maxima, maxima_on
+from hydrogrid.answers.fitted_maxima import checked_maxima, fitted_maxima, maxima_on
 from hydrogrid.answers.other_rain import rain_of_files
 from hydrogrid.errors import InputError, naming
-from hydrogrid.grid.checked_maxima import as_maxima
 from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.grid.metadata import INPUT_UNITS, Field, build_template
 from hydrogrid.grid.output_grid import StoredGrid
@@ -219,7 +218,7 @@ def _record(levels: Levels, since: int | None, maxima: Any, duration: str | int 
         return _Question(durations, lambda at: levels.read("record", at), "each cell's record")
     if levels.years and since > levels.years[-1]:
         raise InputError(f"--since {since} is after the fit's years, {format_years(levels.years)}. Give one of those.")
-    checked = fitted_maxima(levels) if maxima is None else as_maxima(maxima)
+    checked = fitted_maxima(levels) if maxima is None else checked_maxima(maxima)
 
     def rain(at: int) -> np.ndarray:
         record, is_older = levels.read("record", at), levels.read("record_year", at) < since

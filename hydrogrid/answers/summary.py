@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydrogrid.answers.fitted_maxima import counted, maxima_on
+from hydrogrid.answers.fitted_maxima import checked_maxima, counted, maxima_on
 from hydrogrid.answers.largest_records import largest_records
 from hydrogrid.answers.other_rain import rain_from
 from hydrogrid.answers.ratio import divisors, nothing_shared
 from hydrogrid.answers.summary_rows import FitRows, Row, Rows, rows_of_maxima
 from hydrogrid.errors import InputError, naming
 from hydrogrid.fitting.fit_settings import FitSettings
-from hydrogrid.grid.checked_maxima import Maxima, as_maxima
+from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.grid.places.georeference import Layout
 from hydrogrid.grid.places.zoning import Zones, stored_zones, zones_on
@@ -77,7 +77,7 @@ def summary(
         raise InputError(f"--seed must be 0 or more, not {seed}.")
     periods = None if return_periods is None else parse_return_periods(return_periods)
     other = None if against is None else rain_from(against, "the other grid")
-    checked = None if maxima is None else as_maxima(maxima)
+    checked = None if maxima is None else checked_maxima(maxima)
     tables: dict[str, list[Row]] = {name: [] for name in TABLES}
 
     def add(fit: str | None, minutes: int | None, zone: str | None, rows: Rows) -> None:

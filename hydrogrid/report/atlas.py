@@ -13,7 +13,7 @@ from hydrogrid.fitting.fit_job import FitJob
 from hydrogrid.formats.archives.listing import Paths, list_files
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.maxima.maxima_settings import MaximaSettings
-from hydrogrid.maxima.of_files import Inputs, names_of, run_maxima
+from hydrogrid.maxima.of_files import Inputs, are_grids, names_of, run_maxima
 from hydrogrid.report.up_to_date import Ledger, files_digest, last_arrival, options_digest
 from hydrogrid.runtime.atomic import check_output
 from hydrogrid.runtime.locations import as_path
@@ -25,10 +25,11 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 MAXIMA, LEVELS, PAGE = "maxima.nc", "levels.nc", "index.html"
+USUAL_MINUTES = (5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 4320)
 _OF_THE_PAGE = {"title", "places", "outline", "against", "area"}
 _OF_A_RUN = {"mask", "skip_bad"}
 _OF_MAXIMA = {each.name for kind in (MaximaSettings, ReadingOptions) for each in fields(kind)} | _OF_A_RUN
-_OF_BOTH = {"ranks", "cell_size", "encoding"}
+_OF_BOTH = {"ranks", "cell_size", "encoding"}  # `maxima` and `fit`
 _OF_GIVEN_MAXIMA = {"variable", "column", "years", "units", "missing", "trace", "duration"} | _OF_BOTH
 
 
@@ -125,24 +126,26 @@ class AtlasRun:
         sources: dict[str, Any] = {"files": files_digest(files), "options": options_digest(self._of_maxima)}
         if sources.items() <= before.items():
             return before["period"]
-        from hydrogrid.report.atlas_inputs import rain_period, usual_durations, write_as_read
+        from hydrogrid.formats.maxima_writer import write_as_read
 
         is_alike = before.get("options") == sources["options"] and before["period"] is not None
         only_grew = is_alike and files_digest(files, before["arrival"]) == before["files"]
         update = only_grew or (self._update and target.exists())
-        period = before["period"] if is_alike and update else rain_period(files, self._of_maxima)
+        period = before["period"] if is_alike and update else _period_of(files, self._of_maxima)
         sources |= {"period": period, "arrival": last_arrival(files)}
         if period is None:
             paths, reading = [*map(as_path, files)], self._reading_of_maxima()
             if not (len(paths) == 1 and target.exists() and paths[0].exists() and target.samefile(paths[0])):
                 check_output(target, paths)
-                self._make(MAXIMA, sources, lambda _: write_as_read(_read(paths, reading), target, self.attributes))
+                self._make(
+                    MAXIMA, sources, lambda _: write_as_read(self._read(paths, reading), target, self.attributes)
+                )
             return None
         if "duration" in self._of_maxima:
             raise InputError(f"{files.ends()[0]}: this is an archive, not annual maxima. Its option is --durations.")
         given = dict(self._of_maxima)
         if not {"durations", "storm_gap", "soil_water_index"} & set(given):
-            given["durations"] = usual_durations(period)
+            given["durations"] = [minutes for minutes in USUAL_MINUTES if minutes % period == 0] or [period]
         options, work = ReadingOptions.taken_from(given), {name: given.pop(name) for name in _OF_A_RUN & set(given)}
         work |= {"update": update, "chunks": self._chunks, "attributes": self.attributes, "bar": self.progress}
         run = files, target, MaximaSettings(**given), options, self.open_engine
@@ -168,11 +171,21 @@ class AtlasRun:
         from hydrogrid.report.page.html_page import write_report
 
         with self.progress("Drawing", None):
-            choices = {"title": "Design rainfall atlas", "maxima": _read(sources, reading)} | self._of_page
+            choices = {"title": "Design rainfall atlas", "maxima": self._read(sources, reading)} | self._of_page
             write_report(read_levels(self.folder / LEVELS), target, **choices)
 
+    def _read(self, paths: list[Path], reading: Mapping[str, Any]) -> "Maxima":
+        from hydrogrid.formats.grid_files import read_maxima
 
-def _read(paths: list[Path], reading: Mapping[str, Any]) -> "Maxima":
-    from hydrogrid.formats.grid_files import read_maxima
+        return read_maxima(paths, encoding=self._of_fit.get("encoding"), **reading)
 
-    return read_maxima(paths, *map(reading.get, ("variable", "column", "years", "units", "duration")))
+
+def _period_of(files: Paths, options: Mapping[str, Any]) -> int | None:
+    from hydrogrid.maxima.inspection import step_of
+
+    period = step_of(files, ReadingOptions.taken_from(dict(options)))
+    if period is not None and not are_grids(files):
+        raise InputError(
+            f"{files.ends()[0]}: this is a gauge's series, and an atlas needs a grid. Use `hydrogrid sheet`."
+        )
+    return period

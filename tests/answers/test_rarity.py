@@ -11,6 +11,7 @@ from hydrogrid.answers.rarity import rarity
 from hydrogrid.errors import InputError
 from hydrogrid.stats.distributions.names import NAMES, REGIONAL
 from tests.answers.inputs import island
+from tests.archives import rain_dataset, showers
 from tests.grids import check_cf
 
 WAYS = [
@@ -183,3 +184,25 @@ def test_one_place(files, cli):
 )
 def test_bad_questions(files, cli, tmp_path, arguments, reason):
     assert reason in cli("rarity", files.levels, *arguments, "-o", tmp_path / "out.nc", code=2).stderr
+
+
+def test_an_events_largest_totals_are_taken_from_an_archive(files, cli, tmp_path):
+    depths = showers(96, 12, 15, missing=0)
+    archive = rain_dataset(depths / 10, "2021-12-30", bounds=True, units="mm")
+    archive = archive.assign_coords(lat=files.fit["lat"], lon=files.fit["lon"])
+    for day in range(4):
+        archive.isel(time=slice(24 * day, 24 * day + 24)).to_netcdf(tmp_path / f"day{day}.nc")
+    event = "--from", "2021-12-30T15:00+09:00", "--to", "2022-01-02T03:00", "--units", "cm"
+    cli("rarity", files.levels2, *tmp_path.glob("day*"), *event, "-o", tmp_path / "out.nc")
+    found, hours = xr.load_dataset(tmp_path / "out.nc"), depths[6:75]
+    days = np.lib.stride_tricks.sliding_window_view(hours, 24, axis=0).sum(axis=-1)
+    np.testing.assert_allclose(found["rainfall"], [hours.max(axis=0), days.max(axis=0)], rtol=1e-5)
+    np.testing.assert_allclose(
+        found["return_period"], rarity(files.fit2, found["rainfall"])["return_period"], rtol=1e-4
+    )
+    archive.isel(time=[50]).to_netcdf(tmp_path / "step.nc")
+    np.testing.assert_allclose(
+        rarity(files.fit2, tmp_path / "step.nc", units="cm")["rainfall"], depths[[50]], rtol=1e-5
+    )
+    assert "--from and --to" in cli("rarity", files.levels2, *tmp_path.glob("day*"), "--mesh", 52354034, code=2).stderr
+    assert "files of rain only" in cli("rarity", files.levels2, 50, *event, "--mesh", 52354034, code=2).stderr

@@ -44,7 +44,11 @@ def rain_in(path: Path, options: ReadingOptions | None = None, durations: Sequen
             return event_rain(path, durations, options=options)
     if found and found.faults and not is_plain and holds_grids(str(path)):
         raise InputError(str(found.faults[0]))
-    return read_rain(path, options.variable, options.column)
+    if unused := sorted(options.attributes().keys() - {"variable", "column", "units"}):
+        option = unused[0].replace("_", "-")
+        raise InputError(f"{path}: this is one plain map, to which --{option} does not apply. Leave that out.")
+    rain = read_rain(path, options.variable, options.column)
+    return replace(rain, units=options.units or rain.units)
 
 
 def event_rain(

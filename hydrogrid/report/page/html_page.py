@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydrogrid.answers.fitted_maxima import checked_maxima
 from hydrogrid.answers.other_rain import rain_from
 from hydrogrid.answers.point import DOUBTS, point
 from hydrogrid.answers.summary import summary
 from hydrogrid.design.fit_sheet import corrections_of
 from hydrogrid.errors import InputError, require_extra
-from hydrogrid.grid.checked_maxima import as_maxima
 from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.grid.places.basemap import CREDIT
 from hydrogrid.grid.places.georeference import Layout
@@ -104,7 +104,7 @@ def write_report(
     landmarks = landmarks_on(layout, outline)
     zoning = stored_zones(levels) if zones is None else zones_on(levels.grid, zones)
     other = None if against is None else rain_from(against, "the other grid")
-    observed = None if maxima is None else as_maxima(maxima)
+    observed = None if maxima is None else checked_maxima(maxima)
     answers = [] if places is None else point(levels, places=places, duration=duration)
     tables = summary(levels, zones=zoning, against=other, maxima=observed, duration=duration)
     content = _content(levels, durations, tables, PurePath(levels.name).name if isinstance(fit, Levels) else "") | {
@@ -186,7 +186,7 @@ def _vocabulary(fit: Levels, durations: Sequence[int]) -> dict[str, Any]:
 def _prompt(layout: Layout, towns: Sequence[str]) -> str:
     if not layout.is_placed:
         return "A cell, such as: row 0, column 0"
-    kinds = [f"a town such as {towns[0]}"] * bool(towns) + ["a mesh code"] * layout.is_mesh
+    kinds = [f"a town such as {town}" for town in towns[:1]] + ["a mesh code"] * layout.is_mesh
     return f"Type {', '.join([*kinds, 'or ' * bool(kinds) + 'latitude, longitude'])}"
 
 
