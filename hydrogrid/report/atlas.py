@@ -142,7 +142,7 @@ class AtlasRun:
                 )
             return None
         if "duration" in self._of_maxima:
-            raise InputError(f"{files.ends()[0]}: this is an archive, not annual maxima. Its option is --durations.")
+            raise InputError(f"{files[0]}: this is an archive, not annual maxima. Its option is --durations.")
         given = dict(self._of_maxima)
         if not {"durations", "storm_gap", "soil_water_index"} & set(given):
             given["durations"] = [minutes for minutes in USUAL_MINUTES if minutes % period == 0] or [period]
@@ -185,7 +185,5 @@ def _period_of(files: Paths, options: Mapping[str, Any]) -> int | None:
 
     period = step_of(files, ReadingOptions.taken_from(dict(options)))
     if period is not None and not are_grids(files):
-        raise InputError(
-            f"{files.ends()[0]}: this is a gauge's series, and an atlas needs a grid. Use `hydrogrid sheet`."
-        )
+        raise InputError(f"{files[0]}: this is a gauge's series, and an atlas needs a grid. Use `hydrogrid sheet`.")
     return period

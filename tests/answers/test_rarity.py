@@ -149,7 +149,7 @@ def test_the_record_and_the_largest_since_a_year(files):
         periods_of(files.fit, "record", since=2015, maxima=maxima), periods_of(files.fit, recent)
     )
     known = np.where(files.fit["record_year"] >= 2015, periods_of(files.fit, recent), np.nan)
-    np.testing.assert_array_equal(periods_of(files.fit, "record", since=2015), known)
+    np.testing.assert_array_equal(periods_of(files.fit.assign_attrs(command=""), "record", since=2015), known)
     with pytest.raises(InputError, match="do not hold the fit's records"):
         rarity(files.fit, "record", since=2015, maxima=island(seed=9))
 
