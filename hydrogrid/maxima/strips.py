@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrogrid.formats.archives.tile_rain import NO_VALUE, TileRain, values_in_a_millimetre
+from hydrogrid.formats.archives.tile_rain import FLOATS, NO_VALUE, TileRain, values_in_a_millimetre
 from hydrogrid.grid.world_records import GREATEST_DEPTH, LEAST_DEPTH
 from hydrogrid.runtime.kernel import Array, Floats, hot_kernel, kernel
 
@@ -37,10 +37,11 @@ def strips_of(given: TileRain, steps: slice, shape: tuple[int, int]) -> Iterator
             yield rain, index, strip_of_depths(depths, places, row, rain, index)
         return
     runs, units = np.require(given.values, requirements=["C", "W"]), np.zeros(len(places))
-    units[places >= 0] = QUANTA / values_in_a_millimetre(runs[places[places >= 0]])
+    words = runs[places[places >= 0]]
+    units[places >= 0] = np.where(words == FLOATS, 0, QUANTA / values_in_a_millimetre(words))
     cursors = np.where(places < 0, -1, places + 1)
     for _ in range(shape[0]):
-        yield rain, index, strip_of_runs(runs, cursors, units, shape[1], rain, index)
+        yield rain, index, strip_of_runs(runs, runs.view(np.float32), cursors, units, shape[1], rain, index)
 
 
 @kernel
@@ -71,10 +72,13 @@ def strip_of_depths(depths: Array, places: Array, row: int, rain: Floats, index:
 
 
 @hot_kernel
-def strip_of_runs(runs: Array, cursors: Array, units: Floats, width: int, rain: Floats, index: Array) -> bool:
+def strip_of_runs(
+    runs: Array, floats: Array, cursors: Array, units: Floats, width: int, rain: Floats, index: Array
+) -> bool:
     """Fill a strip from the next row of each step's runs, and move the cursors past it. Is any cell wet?
 
     A run is its value << 16 | its length, and none crosses the end of a row. `units` [QUANTA] is each step's value 1.
+    Where that is 0, a run is two words: its depth, which `floats` shows, and its length.
     """
     line, any_wet = 2, False
     for step in range(len(cursors)):
@@ -82,14 +86,24 @@ def strip_of_runs(runs: Array, cursors: Array, units: Floats, width: int, rain: 
         cursor = cursors[step]
         if cursor < 0:
             continue
-        if runs[cursor] == width or runs[cursor] == NO_VALUE << 16 | width:
+        is_float = units[step] == 0
+        if is_float and runs[cursor + 1] == width and not floats[cursor] > 0:
+            index[step] = DRY if floats[cursor] == 0 else ABSENT
+            cursors[step] = cursor + 2
+            continue
+        if not is_float and (runs[cursor] == width or runs[cursor] == NO_VALUE << 16 | width):
             index[step] = DRY if runs[cursor] == width else ABSENT
             cursors[step] = cursor + 1
             continue
         target, cell = rain[line], 0
         while cell < width:
-            value, length = runs[cursor] >> 16, runs[cursor] & 0xFFFF
-            depth = MISSING if value == NO_VALUE else np.rint(value * units[step])
+            if is_float:
+                given, length = np.float64(floats[cursor]), np.int64(runs[cursor + 1])
+                depth = max(np.rint(given * QUANTA), 1.0) if given > 0 else 0.0 if given == 0 else MISSING
+                cursor += 1
+            else:
+                value, length = runs[cursor] >> 16, np.int64(runs[cursor] & 0xFFFF)
+                depth = MISSING if value == NO_VALUE else np.rint(value * units[step])
             any_wet |= depth > 0
             # Most runs are short. One fixed store that overshoots is far quicker than a loop of unknown length.
             start = np.uint64(cell)

@@ -86,3 +86,13 @@ class ArchiveFormat(ABC):
     def step_bytes(self, form: Form, lengths: np.ndarray, shape: tuple[int, int]) -> np.ndarray | float:
         """About the most memory that a step takes within a window of `shape`, for files of these lengths."""
         return 4.0 * shape[0] * shape[1]
+
+
+class RadarFormat(ArchiveFormat):
+    """A format that hands over runs, and whose files' lengths do not tell how many."""
+
+    wet_share = 0.2  # of the cells that start a run, over a wet week of hours
+
+    def step_bytes(self, form: Form, lengths: np.ndarray, shape: tuple[int, int]) -> np.ndarray | float:
+        is_long = (form.declared.period or 0) > 180
+        return 4.0 * shape[0] * (1 + shape[1] * self.wet_share * (1 + 2 * is_long))

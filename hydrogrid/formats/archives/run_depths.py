@@ -3,55 +3,78 @@
 import numpy as np
 
 from hydrogrid.formats.archives.runs import Runs
-from hydrogrid.formats.archives.tile_rain import NO_VALUE, unit_word
+from hydrogrid.formats.archives.tile_rain import FLOATS, NO_VALUE, unit_word
 from hydrogrid.formats.meaning.codes import doubtful_codes
 from hydrogrid.formats.meaning.depths import in_millimetres
-from hydrogrid.formats.meaning.evidence import Evidence, Spot
+from hydrogrid.formats.meaning.evidence import Evidence, Spot, sampled_cells
 from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.grid.tiles import Tile
 from hydrogrid.grid.world_records import GREATEST_DEPTH
 
 
-def runs_in_millimetres(
-    runs: Runs, stamp: int, meaning: Meaning, window: Tile, evidence: Evidence
-) -> tuple[np.ndarray, int] | None:
-    """The runs' values less their codes, and the word for their unit; None if the meaning has no such word."""
-    divisor = round(1 / meaning.factor)
-    if meaning.is_total or not (0 < divisor < 2**20 and abs(divisor * meaning.factor - 1) < 1e-9):
-        return None
-    values, columns, (height, width) = runs.values, runs.shape[1], window.shape
-    seen, starts = values, None
-    if window.shape != runs.shape:
-        starts = runs.stops - runs.lengths()
-        row, column = starts // columns - window[0].start, starts % columns - window[1].start
-        seen = np.where((row >= 0) & (row < height) & (column >= 0) & (column < width), values, np.uint16(NO_VALUE))
+class _RunEvidence(Evidence):
+    """Of one step whose values are runs. It notes only what is left out, in cells of the window."""
 
-    def cell_of(run: int) -> int:
-        row, column = divmod(int(runs.stops[run - 1]) if run else 0, columns)
-        return (row - window[0].start) * width + column - window[1].start
+    def __init__(self, runs: Runs, window: Tile) -> None:
+        super().__init__()
+        self._runs, self._window = runs, window
 
-    shifted = values + np.uint16(1)  # which makes NO_VALUE the least
-    top = int(shifted.argmax())
-    greatest = (int(shifted[top]) - 1) / 10**runs.scale
-    limit = min([*doubtful_codes(meaning)[:1], min(meaning.greatest or np.inf, GREATEST_DEPTH) / meaning.factor])
-    if greatest >= limit * (1 - 1e-6) or any(0 <= code <= greatest + 1 for code in (*meaning.missing, *meaning.trace)):
-        # Each distinct value is judged once, as a cell of its own.
-        levels = np.flatnonzero(np.bincount(values, minlength=NO_VALUE + 1)[:NO_VALUE])
-        table, verdicts = np.arange(NO_VALUE + 1, dtype=np.uint16), Evidence()
-        depths = in_millimetres(levels[None] / 10**runs.scale, np.array([stamp]), meaning, verdicts)[0]
-        table[levels] = np.where(np.isnan(depths), NO_VALUE, np.where(depths == 0, 0, levels))
-        own = {reason: levels[item.largest.cell] for reason, item in verdicts.left_out.items() if item.number == 1}
-        for reason, item in verdicts.left_out.items():
-            others = np.setdiff1d(levels[np.isnan(depths)], list(own.values()))
-            if len(found := np.flatnonzero(np.isin(seen, own.get(reason, others)))):
-                run = int(found[seen[found].argmax()])
-                value = item.largest.value * int(seen[run]) / max(int(levels[item.largest.cell]), 1)
-                number, spot = int(runs.lengths()[found].sum()), Spot(value, stamp, cell_of(run))
-                evidence.add_left_out(reason, item._replace(number=number, largest=spot))
-        values, seen = table[values], table[seen]
-    if seen is not runs.values:
-        top = int((seen + np.uint16(1)).argmax())
-    if 0 < seen[top] < NO_VALUE:
-        evidence.note([Spot(int(seen[top]) / 10**runs.scale / divisor, stamp, cell_of(top))], meaning)
-    evidence.cover((stamp,), height * width)
-    return values, unit_word(runs.scale, divisor)
+    def within(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of some runs, those that start in the window, and the cells of it at which they do."""
+        (rows, columns), (height, width) = self._window, self._window.shape
+        row, column = np.divmod(np.where(which > 0, self._runs.stops[which - 1], 0), self._runs.shape[1])
+        row, column = row - rows.start, column - columns.start
+        inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
+        return which[inside], (row * width + column)[inside]
+
+    def largest_of(self, values: np.ndarray, which: np.ndarray, stamp: int) -> Spot | None:
+        which, cells = self.within(which)
+        return Spot(float(values[which].max()), stamp, int(cells[values[which].argmax()])) if len(which) else None
+
+    def leave_out(
+        self, reason: str, values: np.ndarray, which: np.ndarray, stamps: np.ndarray, is_declared: bool, unit: str = ""
+    ) -> None:
+        super().leave_out(reason, values, which, stamps, is_declared, unit)
+        if item := self.left_out.pop(reason, None):
+            found = self.within(np.flatnonzero(which))[0]
+            if largest := self.largest_of(values[0], found, int(stamps[0])):
+                self.left_out[reason] = item._replace(number=int(self._runs.lengths()[found].sum()), largest=largest)
+
+    def sample(self, *_: object) -> None:
+        pass
+
+    def note_largest(self, *_: object) -> None:
+        pass
+
+
+def runs_in_millimetres(runs: Runs, stamp: int, meaning: Meaning, window: Tile, evidence: Evidence) -> tuple[Runs, int]:
+    """The runs less their codes, and the word for their unit. They stay whole numbers where a word can say how."""
+    own, values, divisor = _RunEvidence(runs, window), runs.values, round(1 / meaning.factor)
+    if values.dtype == np.uint16 and 0 < divisor < 2**20 and abs(divisor * meaning.factor - 1) < 1e-9:
+        ranked, unit, size = values + np.uint16(1), unit_word(runs.scale, divisor), 10**runs.scale  # NO_VALUE is least
+        greatest = (int(ranked.max()) - 1) / size
+        limit = min([*doubtful_codes(meaning)[:1], min(meaning.greatest or np.inf, GREATEST_DEPTH) / meaning.factor])
+        if greatest >= limit * (1 - 1e-6) or any(0 <= code <= greatest + 1 for code in meaning.missing + meaning.trace):
+            depths = in_millimetres(runs.numbers()[None], np.array([stamp]), meaning, own)[0]
+            values = np.where(np.isnan(depths), np.uint16(NO_VALUE), values * (depths > 0))
+            ranked = values + np.uint16(1)
+        runs = runs._replace(values=values)
+    else:
+        depths = in_millimetres(runs.numbers()[None], np.array([stamp]), meaning, own)[0]
+        values = np.maximum(depths, 0, dtype=np.float32)
+        runs, ranked, unit, size, divisor = Runs(values, runs.stops, 0, runs.shape), np.fmax(values, 0), FLOATS, 1, 1
+    top = own.largest_of(values, ranked.argmax(keepdims=True), stamp)
+    top = top or own.largest_of(values, np.flatnonzero(ranked > (unit != FLOATS)), stamp)
+    if top and 0 < top.value != NO_VALUE:
+        own.note([top._replace(value=top.value / size / divisor)], meaning)
+    own.cover((stamp,), window.shape[0] * window.shape[1])
+    evidence.add(own)
+    return runs, unit
+
+
+def sample_of(runs: Runs, meaning: Meaning, window: Tile) -> np.ndarray:
+    """The depths [mm] of the window's `sampled_cells`, in runs from `runs_in_millimetres`."""
+    row, column = np.divmod(sampled_cells(window.shape[0] * window.shape[1]), window.shape[1])
+    cells = ((row + window.rows.start) * runs.shape[1] + column + window.columns.start).astype(np.int32)
+    picked = runs._replace(values=runs.values[np.searchsorted(runs.stops, cells, "right")])
+    return picked.numbers() * (meaning.factor if runs.values.dtype == np.uint16 else 1)

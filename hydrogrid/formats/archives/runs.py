@@ -4,18 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.formats.archives.tile_rain import NO_VALUE
+from hydrogrid.formats.archives.tile_rain import FLOATS, NO_VALUE
 from hydrogrid.runtime.kernel import Array, kernel
 
 
 class Runs(NamedTuple):
-    values: np.ndarray  # uint16: of each run, or NO_VALUE
+    values: np.ndarray  # of each run: uint16, or NO_VALUE; or float32, or NaN
     stops: np.ndarray  # int32: the cell before which each run stops. The last is the number of cells
     scale: int  # a value is 10**-scale of the declared units
     shape: tuple[int, int]
 
     def numbers(self) -> np.ndarray:
         """Each run's value in the declared units, NaN where missing."""
+        if self.values.dtype == np.float32:
+            return self.values
         return np.where(self.values == NO_VALUE, np.nan, self.values / 10**self.scale)
 
     def lengths(self) -> np.ndarray:
@@ -25,6 +27,10 @@ class Runs(NamedTuple):
         """Every cell's value (row, column)."""
         return np.repeat(self.numbers(), self.lengths()).reshape(self.shape)
 
+    def cut(self, unit: int, row_edges: np.ndarray, column_edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        bits = self.values.view(f"u{self.values.itemsize}")
+        return cut_runs(bits, self.stops, unit, self.shape[1], row_edges, column_edges)
+
 
 @kernel
 def cut_runs(
@@ -33,10 +39,12 @@ def cut_runs(
     """Cut a field's runs into tiles, in raster order. Returns all the words, and where each tile's start.
 
     A tile's words are `unit` (see `tile_rain.unit_word`), then its rows' runs as value << 16 | length.
-    A tile with no value has none.
+    With the unit FLOATS, `values` are the bits of floats, and a run is two words. A tile with no value has none.
     """
     bands, stacks = len(row_edges) - 1, len(column_edges) - 1
-    words = np.empty(len(values) + (row_edges[-1] - row_edges[0] + bands) * stacks, np.uint32)
+    words = np.empty(
+        (1 + (unit == FLOATS)) * (len(values) + (row_edges[-1] - row_edges[0] + bands) * stacks), np.uint32
+    )
     starts = np.zeros(bands * stacks + 1, np.int64)
     cursors = np.empty(row_edges[-1], np.int64)
     run = 0
@@ -55,9 +63,14 @@ def cut_runs(
             run = cursors[row]
             while cell < edge:
                 value, stop = np.int64(values[run]), min(stops[run], edge)
-                words[used] = value << 16 | (stop - cell)
-                has_value |= value != NO_VALUE
-                used += 1
+                if unit == FLOATS:
+                    words[used], words[used + 1] = value, stop - cell
+                    has_value |= value & 0x7FFFFFFF <= 0x7F800000  # not NaN
+                    used += 2
+                else:
+                    words[used] = value << 16 | (stop - cell)
+                    has_value |= value != NO_VALUE
+                    used += 1
                 run += stops[run] == stop
                 cell = stop
             cursors[row] = run

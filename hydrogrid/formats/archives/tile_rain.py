@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 NO_VALUE = 0xFFFF  # the value of a run of missing cells
+FLOATS = 0xFF  # in place of a `unit_word`: each run is two words, its depth [mm] as a float32 and its length
 
 
 class TileRain(NamedTuple):

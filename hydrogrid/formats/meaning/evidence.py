@@ -112,10 +112,10 @@ class Evidence:
 
     def sample(self, depths: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
         """Count, in a few cells of the depths (step, cell), how the wet values go on."""
-        cells = depths.shape[1]
-        wanted = min(max(cells // _SAMPLED_SHARE, 16), _SAMPLED_CELLS)
-        values = depths[:, np.unique((np.arange(wanted) * 0.6180339887 % 1 * cells).astype(int))]
-        values = depths if cells <= wanted else values
+        self.count(depths[:, sampled_cells(depths.shape[1])], stamps, meaning)
+
+    def count(self, values: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
+        """Likewise, of the `sampled_cells` alone."""
         wet = values > RESIDUE
         beyond = values[values > 2 * world_record(meaning.period)] if meaning.period else values[:0, 0]
         self.impossible = set(sorted(self.impossible | set(np.unique(beyond[:1000]).tolist()))[:LISTED])
@@ -137,6 +137,13 @@ class Evidence:
             eases=int(np.sum(falls & (then > RESIDUE))),
         )
         self.rising_days.update(np.unique(stamps[steps[uneven]] // 86400)[:LISTED].tolist())
+
+
+def sampled_cells(cells: int) -> np.ndarray:
+    wanted = min(max(cells // _SAMPLED_SHARE, 16), _SAMPLED_CELLS)
+    return (
+        np.arange(cells) if cells <= wanted else np.unique((np.arange(wanted) * 0.6180339887 % 1 * cells).astype(int))
+    )
 
 
 def _first(spots: list[Spot]) -> list[Spot]:

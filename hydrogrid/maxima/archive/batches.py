@@ -10,8 +10,8 @@ import numpy as np
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.bundles import Opener
 from hydrogrid.formats.archives.interface import Form
-from hydrogrid.formats.archives.run_depths import runs_in_millimetres
-from hydrogrid.formats.archives.runs import Runs, cut_runs
+from hydrogrid.formats.archives.run_depths import runs_in_millimetres, sample_of
+from hydrogrid.formats.archives.runs import Runs
 from hydrogrid.formats.archives.scanning import Fault, fault_of
 from hydrogrid.formats.archives.sources import CHANGED, Source
 from hydrogrid.formats.archives.tile_rain import TileRain
@@ -113,6 +113,7 @@ def read_batch(pieces: Sequence[Piece], meanings: Mapping[Form, Meaning], window
     firsts = np.cumsum([0, *(len(piece.stamps) for piece in pieces)]).tolist()
     parts: list[list] = [[] for _ in pieces]
     dense: dict[int, np.ndarray] = {}
+    samples: dict[int, np.ndarray] = {}  # of the runs, by stamp
     for n, values in read_values(pieces, window):
         meaning = meanings[pieces[n].source.form]
         if isinstance(values, Fault):
@@ -120,10 +121,16 @@ def read_batch(pieces: Sequence[Piece], meanings: Mapping[Form, Meaning], window
             parts[n] = [len(pieces[n].stamps)]
         elif isinstance(values, np.ndarray):
             dense[n] = values
-        elif side and (cuts := _cut(values, pieces[n].stamps, meaning, window, side, evidence)):
-            parts[n] = cuts
+        elif side and not meaning.is_total:
+            edges = [np.append(np.arange(part.start, part.stop, side), part.stop) for part in window]
+            for runs, stamp in zip(values, pieces[n].stamps.tolist(), strict=True):
+                runs, unit = runs_in_millimetres(runs, stamp, meaning, window, evidence)
+                parts[n].append(_Cut(*runs.cut(unit, *edges)))
+                samples[stamp] = sample_of(runs, meaning, window)
         else:
             dense[n] = np.stack([runs.spelled_out()[window].astype(np.float32) for runs in values])
+    if times := sorted(samples):
+        evidence.count(np.stack([samples[stamp] for stamp in times]), np.array(times), meaning)
     # Steps of several files are looked at together, as only a sequence shows a running total.
     for shared, group in groupby(range(len(pieces)), lambda n: n in dense and meanings[pieces[n].source.form]):
         if shared and (numbers := list(group)):
@@ -132,19 +139,6 @@ def read_batch(pieces: Sequence[Piece], meanings: Mapping[Form, Meaning], window
             depths = in_millimetres(values.reshape(len(values), -1), stamps, shared, evidence)
             parts[numbers[0]] = [depths.reshape(values.shape)]
     return Batch([part for own in parts for part in own], Report(firsts[-1], sorted(faults), evidence))
-
-
-def _cut(
-    steps: Sequence[Runs], stamps: np.ndarray, meaning: Meaning, window: Tile, side: int, evidence: Evidence
-) -> list[_Cut]:
-    """None if this meaning needs every cell spelled out."""
-    edges = [np.append(np.arange(part.start, part.stop, side), part.stop) for part in window]
-    cuts = []
-    for runs, stamp in zip(steps, stamps, strict=True):
-        if (found := runs_in_millimetres(runs, int(stamp), meaning, window, evidence)) is None:
-            return []
-        cuts.append(_Cut(*cut_runs(found[0], runs.stops, found[1], runs.shape[1], *edges)))
-    return cuts
 
 
 def averaged(averaging: Averaging, batch: Batch) -> Batch:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from hydrogrid.formats.archives.bundles import File, version_of
 from hydrogrid.formats.archives.interface import ArchiveFormat, Contents, Form
+from hydrogrid.formats.archives.map_grids import with_crs
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.netcdf.lazy_reader import SIGNATURES, StoredArray, open_netcdf
 from hydrogrid.formats.netcdf.rain_variable import find_rain, merged_versions
@@ -41,7 +42,7 @@ class CfNetcdf(ArchiveFormat):
         return Contents(form, time.stamps)
 
     def grid(self, file: File, form: Form, options: ReadingOptions) -> Grid:
-        return find_rain(self.dataset(file), options).grid
+        return with_crs(find_rain(self.dataset(file), options).grid, options.crs)
 
     def read(self, file: File, form: Form, positions: np.ndarray, window: Tile) -> np.ndarray:
         (shape, axes), first = form.layout[1:3], int(positions.min())

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hydrogrid.errors import InputError
-from hydrogrid.formats.archives.products.jma_grib2 import decode, read_header
+from hydrogrid.formats.archives.products.jma_grib2 import decode, grid_of, read_header
 from hydrogrid.formats.archives.runs import cut_runs
 from hydrogrid.grid.places.mesh import mesh_axes
 from tests.archives import grib2_message, showers
@@ -43,7 +43,7 @@ def test_real_analyses_decode_as_nakametpy_reads_them(shared, time):
     assert (
         read_header(path.read_bytes()).stamp == datetime.strptime(time, "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp()
     )
-    rows, columns = mesh_axes(read_header(path.read_bytes()).frame.grid())
+    rows, columns = mesh_axes(grid_of(read_header(path.read_bytes()).frame))
     assert (rows[0], rows[-1], columns[0], columns[-1]) == (48 * 120 - 1, 20 * 120, 18 * 80, 50 * 80 - 1)
 
 
@@ -75,11 +75,11 @@ def with_octets(message, section, octet, value):
 @pytest.mark.parametrize(
     ("section", "octet", "value", "cause"),
     [
-        (0, 8, b"\x01", "edition 1"),
+        (0, 8, b"\x01", "not GRIB2"),
         (0, 9, b"\x01", "past the limit"),
-        (1, 6, b"\x00\x07", "centre 7"),
         (1, 15, b"\x0d", "no date"),
-        (1, 13, (9999).to_bytes(2), "not one of JMA's"),
+        (1, 13, (9999).to_bytes(2), "year is 9999"),
+        (1, 18, b"\x07", "not one of JMA's"),
         (1, 20, b"\x01", "not an operational"),
         (3, 31, (60_000).to_bytes(4) * 2, "past the limit"),
         (3, 31, (9_000).to_bytes(4) * 2, "number of cells"),
@@ -138,8 +138,8 @@ def fuzz(count):
 @pytest.mark.parametrize("count", [5_000, pytest.param(500_000, marks=pytest.mark.stress)])
 def test_fuzzing_finds_no_crash_hang_or_read_out_of_bounds(count):
     done = subprocess.run(
-        [sys.executable, "-c", f"from tests.formats.test_jma_decoder import fuzz; fuzz({count})"],
-        cwd=Path(__file__).parents[2], env=os.environ | {"NUMBA_BOUNDSCHECK": "1"},
+        [sys.executable, "-c", f"from tests.formats.archives.test_jma_decoder import fuzz; fuzz({count})"],
+        cwd=Path(__file__).parents[3], env=os.environ | {"NUMBA_BOUNDSCHECK": "1"},
         capture_output=True, text=True, timeout=900,
     )  # fmt: skip
     assert done.returncode == 0, done.stderr

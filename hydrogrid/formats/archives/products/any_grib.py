@@ -1,0 +1,214 @@
+"""Any other GRIB 1 or 2 file, through ecCodes: Stage IV, ERA5 and other reanalyses. It may hold many messages."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hydrogrid.errors import InputError, require_extra, suggestion
+from hydrogrid.formats.archives.bundles import File
+from hydrogrid.formats.archives.interface import ArchiveFormat, CompanionFile, Contents, Form
+from hydrogrid.formats.archives.map_grids import checked_shape, with_crs
+from hydrogrid.formats.archives.name_times import stamp_of
+from hydrogrid.formats.archives.products.grib2_sections import SIGNATURE
+from hydrogrid.formats.archives.products.grib_grids import grid_of, in_rows, marks_of
+from hydrogrid.formats.meaning.declared import Declared
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.tiles import Tile
+from hydrogrid.limits import MAX_CELLS, check_limit
+
+Keys = Callable[[str], Any]
+
+_RAIN = ("tp", "tprate", "avg_tprate", "mtpr", "prate", "avg_prate", "tpratsfc")  # ecCodes' names, the best first
+_WMO_RAIN = {(0, 1, 8): "tp", (0, 1, 52): "tprate", (0, 1, 7): "prate"}  # for a centre whose tables it lacks
+_REANALYSES = {"ea", "e5", "e6", "l5", "l6", "ei", "e4", "er", "e2", "ep", "em", "el", "rr", "ur"}  # ECMWF's classes
+_NCEP, _NCEP_ANALYSES = 7, {109, 118, 140, 141, 152, 180, 182, 195, 197}  # RTMA, URMA, NARR, Stage IV, CFSR...
+_NO_NUMBER = 1e30
+_lock = threading.RLock()  # not every build of ecCodes is thread-safe
+
+
+class Message(NamedTuple):
+    offset: int
+    length: int
+    start: int  # of what it covers [seconds since 1970 UTC]
+    end: int
+
+
+class AnyGrib(ArchiveFormat):
+    name = "GRIB"
+    usual_names = r"\.(?:gri?b[12]?|gb2)|\.\d\dh"
+
+    def __init__(self) -> None:
+        self._indexes: dict[Any, list[Message]] = {}  # of the files that were read last
+
+    def owns(self, file: File) -> bool:
+        """A bulletin has a few lines of text before its message."""
+        at = file.start.find(SIGNATURE, 0, 128)
+        return at == 0 or (at > 0 and file.start[at + 7 : at + 8] in (b"\1", b"\2") and b"\r\r\n" in file.start[:at])
+
+    def scan(self, file: File, options: ReadingOptions) -> Contents:
+        found = _index(file)
+        name = options.variable or next((name for name in _RAIN if name in found), None)
+        if name is None:
+            raise CompanionFile(
+                f"it holds {', '.join(list(found)[:12])}, not rain. If one is, name it with --variable."
+            )
+        if name not in found:
+            raise InputError(f"it has no variable '{name}'. {suggestion(name, found)}")
+        messages = found[name]
+        with _message(file.read(*messages[0][:2])) as key:
+            if _is_forecast(key) and not options.variable:
+                raise InputError(f"this is a forecast. Give analyses, or --variable {name} if a model's rain is meant.")
+            shape, marks = marks_of(key)
+            units, kind, description = key("units"), key("stepType"), key("name")
+        if name == "tp" and units == "unknown":
+            units = "kg m**-2"
+        if kind == "accum" and (units or "").endswith(" s**-1"):  # a rate that has been added up
+            units = units.removesuffix(" s**-1")
+        period, accumulated = _meaning(messages, kind, options)
+        method = kind if kind in ("max", "min") else ""
+        declared = Declared(name, None if units == "unknown" else units, period, "end", accumulated, method=method)
+        declared = declared._replace(description=description)
+        form = Form(self.name, checked_shape(*shape), marks, declared, f"the variable '{name}'")
+        form = form._replace(block=1 if file.is_plain else len(messages))
+        return Contents(form, [message.end for message in _steps(messages, form.declared)])
+
+    def grid(self, file: File, form: Form, options: ReadingOptions) -> Grid:
+        with _message(file.read(*self._messages(file, form)[0][:2])) as key:
+            return with_crs(grid_of(key), options.crs)
+
+    def read(self, file: File, form: Form, positions: np.ndarray, window: Tile) -> np.ndarray:
+        messages, steps = self._messages(file, form), np.empty((len(positions), *window.shape), np.float32)
+        with open(file.on_disk(), "rb") as stream:
+            for step, position in zip(steps, positions, strict=True):
+                stream.seek(messages[position].offset)
+                with _message(stream.read(messages[position].length)) as key:
+                    step[:] = in_rows(key, key("values"))[window]
+        steps[steps >= 0.99 * _NO_NUMBER] = np.nan
+        return steps
+
+    def has_same_grid(self, form: Form, other: Form) -> bool:
+        """GRIB 1 has only thousandths of a degree."""
+        return bool(np.allclose(form.marks, other.marks, rtol=0, atol=0.011))
+
+    def _messages(self, file: File, form: Form) -> list[Message]:
+        identity = file.path, file.version, file.route, form.declared
+        with _lock:
+            if identity not in self._indexes:
+                self._indexes[identity] = _steps(_index(file)[form.declared.name], form.declared)
+                for old in list(self._indexes)[:-16]:
+                    del self._indexes[old]
+            return self._indexes[identity]
+
+
+def values_of(message: bytes) -> np.ndarray:
+    """A message's values in their stored order, NaN where missing."""
+    with _message(message) as key:
+        values = key("values")
+    values[values >= 0.99 * _NO_NUMBER] = np.nan
+    return values
+
+
+@contextmanager
+def _library() -> Iterator[Any]:
+    require_extra("grib", "eccodes")
+    import pyproj  # noqa: F401, I001 - ecCodes' wheel has a PROJ of its own, which crashes pyproj if it loads first
+    import eccodes
+
+    try:
+        with _lock:
+            yield eccodes
+    except (eccodes.CodesInternalError, UnicodeError) as error:
+        raise InputError(f"the GRIB file is cut off or damaged ({error}). Copy it again.") from None
+
+
+@contextmanager
+def _keys(eccodes: Any, handle: Any) -> Iterator[Keys]:
+    """Gives a key's value, or None. A name that ends in ':i' gives a code as its number."""
+
+    def key(name: str) -> Any:
+        name, _, is_code = name.partition(":")
+        if name in ("values", "latitudes", "longitudes", "distinctLatitudes"):
+            points = max(key("numberOfDataPoints"), eccodes.codes_get_size(handle, "values"))
+            check_limit(points, MAX_CELLS, "cells", "Is the file's header right?")
+            eccodes.codes_set(handle, "missingValue", _NO_NUMBER)
+            return eccodes.codes_get_double_array(handle, name)
+        try:
+            return eccodes.codes_get(handle, name, int if is_code else None)
+        except eccodes.KeyValueNotFoundError:
+            return None
+
+    try:
+        yield key
+    finally:
+        eccodes.codes_release(handle)
+
+
+@contextmanager
+def _message(data: bytes) -> Iterator[Keys]:
+    with _library() as eccodes, _keys(eccodes, eccodes.codes_new_from_message(data)) as key:
+        yield key
+
+
+def _index(file: File) -> dict[str, list[Message]]:
+    """Each variable's messages."""
+    found: dict[str, list[Message]] = {}
+    grids: dict[str, tuple[Any, ...]] = {}
+    with open(file.on_disk(), "rb") as stream, _library() as eccodes:
+        stop = 0
+        while handle := eccodes.codes_grib_new_from_file(stream):
+            with _keys(eccodes, handle) as key:
+                name, offset = key("shortName"), key("offset:i")
+                if name == "unknown" and key("edition") == 2:
+                    parameter = key("discipline:i"), key("parameterCategory:i"), key("parameterNumber:i")
+                    name = _WMO_RAIN.get(parameter) or "{}.{}.{}".format(*parameter)
+                grid = key("gridType"), key("Ni"), key("Nj"), key("latitudeOfFirstGridPoint"), key("scanningMode")
+                if grids.setdefault(name, grid) != grid:
+                    raise InputError(f"'{name}' is on several grids in it. Keep one, as grib_copy can.")
+                stop = offset + eccodes.codes_get_message_size(handle)
+                (year, month), day = divmod(key("validityDate") // 100, 100), key("validityDate") % 100
+                end = stamp_of(year, month, day, *divmod(key("validityTime"), 100))
+                eccodes.codes_set(handle, "stepUnits", "m")
+                start = end - 60 * (key("endStep:i") - key("startStep:i"))
+                found.setdefault(name, []).append(Message(offset, stop - offset, start, end))
+    if not found or SIGNATURE.startswith(file.read(stop, 4) or b"-"):
+        raise InputError("the GRIB file is cut off or damaged. Copy it again.")
+    return found
+
+
+def _is_forecast(key: Keys) -> bool:
+    """A reanalysis also has its rain from short forecasts."""
+    if key("marsClass") in _REANALYSES or key("productionStatusOfProcessedData:i") in (3, 8, 9, 10, 11):
+        return False
+    if key("centre:i") == _NCEP and key("generatingProcessIdentifier") in _NCEP_ANALYSES:
+        return False
+    is_said = key("typeOfGeneratingProcess:i") in (2, 3, 4, 5) or key("marsType") in ("fc", "cf", "pf")
+    return is_said or (key("edition") == 1 and not key("marsType") and key("startStep:i") > 0)
+
+
+def _meaning(messages: list[Message], kind: str, options: ReadingOptions) -> tuple[int | None, str | None]:
+    """The minutes that each value covers, or how the totals run on. ERA5-Land's run on without saying so."""
+    spans = Counter((message.end - message.start) // 60 for message in messages if message.end > message.start)
+    if options.accumulated in ("daily", "running") or not spans:
+        return None, None
+    if options.period in spans:
+        return options.period, None
+    if len(spans) == 1:
+        return next(iter(spans)), None
+    if kind == "accum" and len({message.end for message in messages}) == len(messages):
+        is_daily = max(spans) == 1440 and len({message.start % 86400 for message in messages}) == 1
+        return None, "daily" if is_daily else "running"
+    lengths = " and ".join(f"{minutes / 60:g}h" for minutes in sorted(spans)[:4])
+    raise InputError(f"its messages cover different times, such as {lengths}. Pick one with --period.")
+
+
+def _steps(messages: list[Message], declared: Declared) -> list[Message]:
+    """Those of the declared period. A total of no time is left out where another ends at its time."""
+    if declared.period:
+        return [message for message in messages if message.end - message.start == 60 * declared.period]
+    ends = {message.end for message in messages if message.end > message.start}
+    return [message for message in messages if message.end > message.start or message.end not in ends]
