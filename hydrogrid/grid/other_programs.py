@@ -26,7 +26,7 @@ def for_other_programs(dataset: xr.Dataset, grid: Grid) -> xr.Dataset:
         if str(standard_name_of(name, axis.attrs)).startswith("projection") and axis.attrs.get("units") != "m":
             axis.attrs.pop("axis", None)
     x = grid.coordinate("projection_x_coordinate")
-    if grid.mapping and x is not None and (x.attrs["units"] != "m" or grid.coordinate("latitude") is None):
+    if grid.mapping and x is not None and (x.attrs.get("units", "m") != "m" or grid.coordinate("latitude") is None):
         mapping = dataset.variables[grid.mapping].attrs
         mapping.update(_projection(grid, mapping))
     return dataset
