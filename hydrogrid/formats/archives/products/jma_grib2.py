@@ -51,9 +51,10 @@ class JmaGrib2(ArchiveFormat):
         if grib2.centre_of(file.start) != _TOKYO:
             return False
         try:
-            return number(grib2.sections_of(file.start, 4)[4], 8, 9) >= _OWN_TEMPLATES
+            product = grib2.sections_of(file.start, 4)[4]
         except InputError:
             return True
+        return number(product, 8, 9) >= _OWN_TEMPLATES or tuple(product[9:11]) in (*_MINUTES, _SOIL_WATER)
 
     def scan(self, file: File, options: ReadingOptions) -> Contents:
         if options.units or options.variable:
