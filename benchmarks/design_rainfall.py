@@ -115,18 +115,8 @@ def terrain() -> None:
 def areas() -> None:
     rows = []
     for folder, truth in cases(make_cases.areas):
-        rain = xr.load_dataarray(folder / "daily.nc")
-        rain = rain[rain.values.any(axis=(1, 2))]
-        weights = [make_cases.square_weights(48, max(area**0.5 / 2, 1)) for area in make_cases.AREAS]
-        means = [
-            rain.copy(
-                data=np.where(
-                    np.outer(w.sum(1), w.sum(1)) > 0.9, w @ rain.values @ w.T / np.outer(w.sum(1), w.sum(1)), np.nan
-                )
-            )
-            for w in weights
-        ]
-        maxima = xr.concat([m.groupby("time.year").max() for m in means], truth.area).assign_attrs(units="mm")
+        rain = xr.load_dataset(folder / "daily.nc")
+        maxima = hydrogrid.annual_maxima(rain, durations="24h", areas=make_cases.AREAS[1:])
         factor = hydrogrid.fit(maxima, **POOLED).areal_reduction_factor.squeeze()
         errors = (factor / truth.areal_reduction_factor - 1).isel(area=slice(1, None))
         rows.append(

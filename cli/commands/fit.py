@@ -44,6 +44,7 @@ FIT_OPTIONS = [
     click.option("--gauges", type=options.PATH, help="For pooled: correct the grid to these gauges' annual maxima."),
     click.option("--sites", type=options.PATH, help="The gauges' site, lat and lon, if their table lacks them."),
     click.option("--gauge-column", metavar="NAME", help="The gauges' column, or NAME=DURATION,... for several."),
+    click.option("--gauge-units", metavar="UNITS", help="The gauges' units, if their table does not say; else mm."),
     click.option("--climatology", type=options.PATH, help="For pooled: mean annual rainfall, to keep sharp features."),
     click.option("--covariate", metavar="year|FILE", help="For pooled: what the climate changes with."),
     click.option("--covariate-value", type=float, metavar="VALUE", help="Its value in the climate to design for."),

@@ -55,6 +55,7 @@ def fit(
     gauges: Any = None,
     sites: Any = None,
     gauge_column: str | None = None,
+    gauge_units: str | None = None,
     like: Any = None,
     climatology: Any = None,
     covariate: Any = None,
@@ -111,11 +112,13 @@ def fit(
         above the full years' median. With `gauges`, they are for that table.
     missing, trace, encoding
         The codes for no value ('none' keeps even 9999) and for no rain, in the input's units; and a table's encoding.
+        They hold for `gauges` too.
     keep_dry_years
         A year of at most `min_depth` is dry, not missing.
-    gauges, sites, gauge_column
+    gauges, sites, gauge_column, gauge_units
         For 'pooled': gauges' annual maxima to correct the grid to, with ``site``, ``year`` and a column for each
-        duration [mm]; their ``lat`` and ``lon``, if apart; and the column to take. Files or DataFrames.
+        duration; their ``lat`` and ``lon``, if apart; the column to take; and its units, if not mm. Files or
+        DataFrames.
     like
         A grid, as a file or an xarray object. `maxima` is then a table of gauges, which is kriged onto its valid cells.
     climatology

@@ -144,8 +144,8 @@ class FitJob:
 
                 with self._naming():
                     Layout.of(maxima.grid).require_placed()
-                options = ReadingOptions(column=choices.gauge_column, encoding=self._reading.encoding)
-                wanted = maxima.durations, options, "--gauge-column"
+                options = replace(self._reading, variable=None, column=choices.gauge_column, units=choices.gauge_units)
+                wanted = maxima.durations, options, "--gauge-"
                 gauges = read_network(choices.gauges, choices.sites, *wanted, **self._part_years)
             chain = Chain(maxima, self.settings, choices, gauges, engine, self._reading.encoding)
         with self._naming():

@@ -87,7 +87,8 @@ class RunSummary:
             fate = "dry" if "dry_years" in self._corrections else "missing"
             dry = self._screening.dry_count
             notes = [f"{dry:,} of the values are at or below --min-depth, and count as {fate}"] if dry else []
-            attributes["input_reading"] = self._reading.conclude(self._evidence, notes)
+            readings = self._reading.conclude(self._evidence, notes), self._attributes.get("input_reading")
+            attributes["input_reading"] = ". ".join(filter(None, readings))  # the grid's, and any gauges'
         warnings = self._screening.warnings()
         warnings += [] if "dry_years" in self._corrections else self._screening.dry_years()
         warnings += [] if "covariate" in self._corrections else self._screening.trends()

@@ -9,7 +9,7 @@ import xarray as xr
 from hydrogrid.errors import InputError
 from hydrogrid.fitting.corrections.choices import Choices
 from hydrogrid.fitting.corrections.climate import Climate, Covariate, uplift
-from hydrogrid.fitting.corrections.correction import Correction, as_observed, corrected, mean_maps, scaled
+from hydrogrid.fitting.corrections.correction import Correction, as_observed, corrected, mean_maps, scaled, short
 from hydrogrid.fitting.corrections.dry import dry_years
 from hydrogrid.fitting.corrections.gauge_network import Network
 from hydrogrid.fitting.corrections.gauges import gauge_correction
@@ -37,6 +37,7 @@ class Chain:
         self._factors: list[xr.Variable] = []
         self._climate = self._terrain = self._network = None
         self._gauges: Correction | None = None
+        self._readings = {"input_reading": f"{short(gauges.source)}: {gauges.reading}"} if gauges else {}
         if choices.covariate is not None and choices.covariate_value is not None:
             covariate = Covariate.read(choices.covariate, encoding)
             self._climate = Climate.fitted(covariate, choices.covariate_value, maxima, settings, engine)
@@ -69,7 +70,7 @@ class Chain:
             plan = replace(plan, summaries=summaries)
         else:
             plan = method(*self._scaled(maxima))
-        plan.template.attrs["min_depth"] = settings.min_depth
+        plan.template.attrs.update(self._readings, min_depth=settings.min_depth)
 
         found = []
         if self._climate:

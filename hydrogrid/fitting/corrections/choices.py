@@ -18,6 +18,7 @@ class Choices:
     gauges: Any = None
     sites: Any = None
     gauge_column: str | None = None
+    gauge_units: str | None = None
     like: Any = None
     uplift: float | None = None
     uplift_per_degree: float | None = None
@@ -40,9 +41,10 @@ class Choices:
         if (factor := self.uplift_factor) is not None and not 0 < factor < 1e6:
             raise InputError(f"--uplift must be a positive factor, such as 1.1; not {factor:g}.")
         if self.like is not None:
-            if others := self._given("covariate", "climatology", "gauges", "gauge_column", "keep_dry_years"):
+            of_a_grid = "covariate", "climatology", "gauges", "gauge_column", "gauge_units", "keep_dry_years"
+            if others := self._given(*of_a_grid):
                 raise InputError(f"{others[0]} does not go with --like, which fits gauges alone. Leave it out.")
-        elif self.gauges is None and (others := self._given("sites", "gauge_column")):
+        elif self.gauges is None and (others := self._given("sites", "gauge_column", "gauge_units")):
             raise InputError(f"{others[0]} describes a table of gauges. Give that with --gauges, or leave it out.")
 
     def check_method(self, method: str, distribution: str, ranks: int) -> None:

@@ -100,7 +100,7 @@ def gauge_notes(names: Sequence[str], durations: tuple[int, ...], has_grid: bool
         if has_grid and abs(np.log(ratio := 1 + np.nanmedian(before))) >= np.log(SUSPECT_FACTOR):
             warnings.append(
                 f"The grid has {ratio:.2g} times the gauges' rain{label}. Check that both have the same duration "
-                "and units."
+                "and units: --units is for the grid, and --gauge-units for the gauges."
             )
     return Notes(lines, warnings)
 

@@ -45,8 +45,10 @@ class MaximaTable:
         years: object = None,
         options: ReadingOptions | None = None,
         keep_large: bool = False,
+        units_flag: str = "--units",
     ) -> None:
         self.table, self.options, self.keep_large = table, options or ReadingOptions(), keep_large
+        self._units_flag = units_flag
         self.reading = ""  # how the columns that were last taken were understood
         self.site_column = table.pick(site_column) if site_column else table.find(*_SITE_NAMES)
         if not self.site_column:
@@ -132,7 +134,7 @@ class MaximaTable:
 
         Codes for missing values become NaN.
         """
-        table, found, notes = self.table, {}, []
+        table, flag, found, notes = self.table, self._units_flag, {}, []
         by_units: dict[str | None, list[str]] = {}
         is_own = bool(_OWN_HEADER.fullmatch(",".join(table.columns)))
         is_found_out = False
@@ -143,17 +145,17 @@ class MaximaTable:
             values, marks = table.marked_numbers(column, "]")
             with naming(table.path):
                 if units is None and declared.is_named_rate():
-                    raise InputError(f"'{column}' is named as a rate, but has no units. Give them: --units mm/h.")
+                    raise InputError(f"'{column}' is named as a rate, but has no units. Give them: {flag} mm/h.")
                 factor, new_units = conversion(units, minutes)
             meaning = settle_maxima(declared, replace(self.options, column=column), factor, minutes)
             depths, evidence = depths_of(values, table.lines, meaning)
             notes += [f"in '{column}', {note}" for note in left_out_notes(evidence, lambda spot: f"line {spot.stamp}")]
             is_found_out |= any(not item.is_declared for item in evidence.left_out.values())
-            _warn_of_size(table, column, depths, minutes if new_units == "mm" else None)
+            _warn_of_size(table, column, depths, minutes if new_units == "mm" else None, flag)
             by_units.setdefault(units, []).append(column)
             found[column] = depths, new_units, marks == 0
         described = [
-            f"{quoted(names, 4)}: annual maxima in {units or 'mm (assumed; --units gives others)'}"
+            f"{quoted(names, 4)}: annual maxima in {units or f'mm (assumed; {flag} gives others)'}"
             for units, names in by_units.items()
         ]
         self.reading = "; ".join([*described, *notes[:10], *[f"and {len(notes) - 10} more"] * (len(notes) > 10)])
@@ -203,16 +205,18 @@ def year_column(table: Table) -> str | None:
     return first if all(re.fullmatch(r"(1[789]|2[012])\d\d年?", plain(cell)) for cell in table.sample(first)) else None
 
 
-def _warn_of_size(table: Table, column: str, depths: np.ndarray, minutes: int | None) -> None:
+def _warn_of_size(table: Table, column: str, depths: np.ndarray, minutes: int | None, units_flag: str) -> None:
     if minutes and len(rows := np.flatnonzero(depths > world_record(minutes))):
         log.warning(
             "%s: %d values of '%s', such as %g mm on line %d, are above the world record for %s, and are kept. "
-            "Check --units and --missing.",
-            table.path, len(rows), column, depths[rows[0]], table.lines[rows[0]], format_duration(minutes),
+            "Check %s and --missing.",
+            table.path, len(rows), column, depths[rows[0]], table.lines[rows[0]], format_duration(minutes), units_flag,
         )  # fmt: skip
     wet = depths[depths > 0]
     if len(wet) >= 5 and (wet.max() < 0.3 or (not minutes and np.median(wet) > world_record(1440))):
-        log.warning("%s: the usual maximum of '%s' is %.3g mm. Check --units.", table.path, column, np.median(wet))
+        log.warning(
+            "%s: the usual maximum of '%s' is %.3g mm. Check %s.", table.path, column, np.median(wet), units_flag
+        )
 
 
 def _warn_of_outages(table: Table, records: list[AnnualRecord]) -> None:

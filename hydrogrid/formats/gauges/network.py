@@ -44,7 +44,7 @@ def read_network(
     sites: Any,
     durations: tuple[int, ...] | None,
     options: ReadingOptions,
-    column_flag: str = "--column",
+    prefix: str = "--",
     days_column: str | None = None,
     min_coverage: float | None = None,
     keep_large: bool = False,
@@ -53,20 +53,22 @@ def read_network(
     """From files or DataFrames. `durations` are those wanted: empty for one that is unknown, or None for all there are.
 
     `options.column` names a column, or lists several as NAME=DURATION. `days_column` is one, or one for each duration.
+    The flags for the column and its units begin with `prefix`.
     """
     table = _table(source, "the gauges", options.encoding)
     keys = MaximaTable(table, None, None, years)
     if not keys.site_column or not year_column(table):
         lacking = "year" if keys.site_column else "site"
         raise InputError(f"{table.path}: there is no column '{lacking}'. Give a row for each site and year.")
-    columns = _columns(keys, durations, options.column, column_flag)
+    columns = _columns(keys, durations, options.column, f"{prefix}column")
     days = [*split_list(days_column)] if days_column and days_column not in table.columns else [days_column]
     if len(days) not in (1, len(columns)):
         raise InputError(f"{table.path}: --days-column takes one column, or one for each of {quoted(list(columns))}.")
     records: list[list[AnnualRecord]] = []
     readings = []
     for at, (column, minutes) in enumerate(columns.items()):
-        rows = MaximaTable(table, None, days[at % len(days)], years, replace(options, column=column), keep_large)
+        picked = replace(options, column=column)
+        rows = MaximaTable(table, None, days[at % len(days)], years, picked, keep_large, f"{prefix}units")
         records.append(rows.records({column: minutes}, days_needed(min_coverage)))
         readings.append(rows.reading)
 

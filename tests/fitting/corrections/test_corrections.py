@@ -64,6 +64,15 @@ def test_gauges_that_cannot_be_used_or_stand_out_are_named(grid):
         assert text in result.warnings
 
 
+def test_the_gauges_have_their_own_units_and_the_grids_codes(grid):
+    table = gauges_on(grid)
+    table.loc[7, "60"] = np.nan
+    tenths = table.assign(**{"60": (table["60"] * 10).round().fillna(4444)})
+    result = hydrogrid.fit(grid, **POOLED, gauges=tenths, gauge_units="0.1 mm", missing=4444)
+    xr.testing.assert_allclose(result, hydrogrid.fit(grid, **POOLED, gauges=table))
+    assert "the gauges: '60': annual maxima in 0.1 mm; in '60', 1 value of 4444" in result.input_reading
+
+
 def test_gauges_alone_give_their_climate_on_the_valid_cells(grid):
     table, land = gauges_on(grid, 40), grid[0].copy()
     table["60"] *= np.exp((table.lon - 135.1) * 3)
