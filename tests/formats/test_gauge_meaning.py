@@ -182,6 +182,12 @@ def test_other_ways_to_write_the_end_of_the_day(save, midnight):
     assert gauge_maxima(series, MaximaSettings("1h", min_coverage=0)).values.ravel().tolist() == [9, 3]
 
 
+def test_a_running_total_under_a_date_holds_that_day(save):
+    path = save("date,rain_mm\n2006-12-30,1\n2006-12-31,10\n2007-01-01,12\n")
+    series = read_gauge(path, reading=ReadingOptions(accumulated="running"))
+    assert gauge_maxima(series, MaximaSettings("1d", min_coverage=0)).values.ravel().tolist() == [9, 2]
+
+
 def test_two_stations(save):
     path = save("Station ID,date,rain_mm\n" + "".join(f"{41 + n // 4},2006-01-0{n + 1},{n}\n" for n in range(8)))
     with pytest.raises(InputError, match=r"'41', '42'. Pick one with --site"):

@@ -107,7 +107,7 @@ def _meaning(table: Table, name: str, flag: str, download: Download) -> str:
     said = explained[1] if flag and explained else flag
     if "completeness" in words(name):
         said = {"#": "incomplete", "c": "good", "complete": "good"}.get(said, said)
-    if _FAILED.search(said):
+    if _FAILED.search(said) or ("valid" in words(name).split() and said in ("false", "no")):
         return "failed"
     if _INCOMPLETE.search(said):
         return "incomplete"

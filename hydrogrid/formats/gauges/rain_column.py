@@ -19,7 +19,10 @@ log = logging.getLogger(__name__)
 
 _KEY = re.compile(r"^(?:q|qc|qn|id|no|index|station|stn|site|staid|souid)(?![a-z])|flag")
 _INITIAL = re.compile(r"[pr](?![a-z])")
-_STATION = r"(?:stations?|stn|sta|site|gau?ge|estaci[oó]n|esta[cç][aã]o|stazione|poste?|станция|地点|観測所|站点?|지점)"
+_STATION = (
+    r"(?:stations?|stn|sta|site|gau?ge|estaci[oó]n|esta[cç][aã]o|stazione|poste?|messstelle|stacja|stanice"
+    r"|станция|地点|観測所|站点?|지점)"
+)
 # A number is preferred, since a station may change its name.
 _STATION_NAMES = (
     rf".*{_STATION}(?:id|no|nr|number|code|番号|号)|(?:num|id|cod(?:e|igo)?){_STATION}|climateid",

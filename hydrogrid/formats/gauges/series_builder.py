@@ -16,6 +16,7 @@ from hydrogrid.formats.meaning.evidence import Evidence
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.meaning.settle import Meaning, period_of, settle, warn_of_doubts
 from hydrogrid.formats.meaning.verdict import conclude
+from hydrogrid.formats.tables.written_dates import DAY
 from hydrogrid.limits import MAX_CELLS, check_limit
 from hydrogrid.notation import format_duration
 
@@ -96,6 +97,8 @@ def _with_depths(
     """The series of one column, from each file's values and the steps of its rows."""
     count, name = len(axis.times), files[0][0].declared.name
     ends = "end" if any(values.declared.stamps == "end" for values, _ in files) else None
+    if ends is None and options.accumulated in ("daily", "running") and not (axis.times.view(np.int64) % DAY).any():
+        ends = "start"  # the total under a date holds that day's rain
     # Files that declare the same are one record, whose codes stand out and whose totals run on.
     records: dict[Meaning, list[tuple[Values, np.ndarray]]] = {}
     for values, slots in files:

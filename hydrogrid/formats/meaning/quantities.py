@@ -28,7 +28,8 @@ _NEVER_RAIN = re.compile(
     r"probabilit|\b(?:prob|chance|error)\b|wahrscheinlich|降水確率|reflectivit|anomal|quality.?index"
 )
 _RATE = re.compile(
-    r"(?:rain|prec|prcp|regen|nieder)\w*? ?(?:rate|flux)|^(?:rate|taux|tasa)\b|intensi[dté]|強度|强度|интенсивн"
+    r"(?:rain|prec|prcp|regen|nieder)\w*? ?(?:rate|flux)|^(?:rate|taux|tasa)\b|(?:rain|prec\w*) ?(?:/|per )h(?:our|r)?\b"
+    r"|intensi[dté]|強度|强度|интенсивн"
 )
 
 

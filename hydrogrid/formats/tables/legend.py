@@ -15,8 +15,9 @@ _OF = r"(?: ?(?:of|de|di|van|an?|een)\b)* ?"
 # A title is split like a row, so a decimal comma may have become a space.
 _TENTH = r"(?<![\d.,])(?:0[., ]1|1/10)(?!\d)|tenths?|10ths|zehntel|tienden?|dixiemes?|decim[aio]s?"
 _HUNDREDTH = r"(?<![\d.,])(?:0[., ]01|1/100)(?!\d)|hundredths?|100ths|hundertstel|centiemes?|centesim[aio]s?"
+_FACTOR = r"(?:scale(?: factor)?|multiplier|multiply by)\W+0[., ]1(?!\d)|divide by 10(?!\d)"
 _SCALED = {
-    "0.1 mm": rf"(?:{_TENTH}){_OF}{_MM}|{_MM} ?[x*×] ?10(?!\d)|{_MM} ?/ ?10(?! ?\d| ?m| ?分)",
+    "0.1 mm": rf"(?:{_TENTH}){_OF}{_MM}|{_MM} ?[x*×] ?10(?!\d)|{_MM} ?/ ?10(?! ?\d| ?m| ?分)|{_FACTOR}",
     "0.01 mm": rf"(?:{_HUNDREDTH}){_OF}{_MM}|{_MM} ?[x*×] ?100(?!\d)",
     "0.01 in": rf"(?:{_HUNDREDTH}){_OF}(?:{_INCH}|in\b)",
 }
