@@ -17,7 +17,7 @@ from hydrogrid.design.gauge_sheet import gauge_sheet
 from hydrogrid.design.level_sources import is_fit
 from hydrogrid.design.sheet import FIXED_INTERVAL, Request, Sheet
 from hydrogrid.errors import InputError, naming
-from hydrogrid.formats.gauges.annual_records import AnnualRecord, as_depths, by_duration
+from hydrogrid.formats.gauges.annual_records import FIXED_INTERVAL_COLUMN, AnnualRecord, as_depths, by_duration
 from hydrogrid.formats.grid_files import read_maxima
 from hydrogrid.formats.netcdf.own_files import read_levels
 from hydrogrid.formats.tables.place_table import read_places
@@ -30,6 +30,7 @@ from hydrogrid.site.gauge_source import GaugeSource, usual_durations
 
 log = logging.getLogger("hydrogrid")
 
+_FIXED = {FIXED_INTERVAL: "applied to durations of one to four steps"}
 _FITTING = "shape", "interval", "distribution", "estimator", "min_years", "keep_dry_years", "min_depth"
 
 
@@ -110,7 +111,9 @@ def _of_gauge(source: Any, request: Request, duration: str | int | None, given: 
     fitting = {name: value for name in _FITTING if (value := given.pop(name, None)) is not None}
     if hasattr(source, "items"):
         _refuse(given | {"duration": duration}, "maxima that are already read")
-        return replace(gauge_sheet(_as_records(source), request, **fitting), place="Gauge", source="annual maxima")
+        sheet = gauge_sheet(_as_records(source), request, **fitting)
+        corrections = {**sheet.corrections, **(_FIXED if FIXED_INTERVAL_COLUMN in source else {})}
+        return replace(sheet, place="Gauge", source="annual maxima", corrections=corrections)
     if not isinstance(source, tuple | GaugeSource):
         raise InputError("give a fit, a gauge's files, or annual maxima by duration, such as {'60min': maxima}.")
     columns = given.pop("columns", None)
@@ -120,17 +123,19 @@ def _of_gauge(source: Any, request: Request, duration: str | int | None, given: 
         _refuse({"duration": duration}, "a series, whose rows --durations picks")
         gauge.check_step(request.minutes or ())
         beyond = [str(t) for t in request.minutes or () if t > usual_durations(gauge.series.period)[-1]]
+        is_fixed = gauge.fixed_interval
     else:
-        _refuse({"fixed_interval": gauge.fixed_interval}, "a table of maxima, whose step is unknown")
+        is_fixed = gauge.table.has_fixed_interval
+        why = "which has it already" if is_fixed else "whose step is unknown"
+        _refuse({"fixed_interval": gauge.fixed_interval}, f"a table of maxima, {why}")
     records = gauge.duration_records(columns, duration, beyond)
     with naming(gauge.paths[0]):
         sheet = gauge_sheet(records, request, **fitting)
-    fixed = {FIXED_INTERVAL: "applied to durations of one to four steps"} if gauge.fixed_interval else {}
     return replace(
         sheet,
         place=f"The gauge of {gauge.paths[0].name}",
         source=", ".join(path.name for path in gauge.paths),
-        corrections={**sheet.corrections, **fixed},
+        corrections={**sheet.corrections, **(_FIXED if is_fixed else {})},
         input_reading=gauge.reading,
     )
 
@@ -140,6 +145,7 @@ def _as_records(maxima: Any) -> dict[int, AnnualRecord]:
         table = pd.DataFrame(maxima)
     except ValueError:
         raise InputError("every duration needs a value for every year, with NaN for a missing one.") from None
+    table = table.drop(columns=["coverage", FIXED_INTERVAL_COLUMN], errors="ignore")  # as `annual_maxima` gives them
     table = table.set_index("year") if "year" in table else table
     if table.empty or table.index.has_duplicates:
         raise InputError("the maxima need a column for each duration, and one row for each year.")

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
+from hydrogrid.formats.gauges.annual_records import APPLIED, FIXED_INTERVAL_COLUMN
 from hydrogrid.formats.gauges.outages import without_outages
 from hydrogrid.formats.gauges.series_reader import read_gauge
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
@@ -105,6 +106,8 @@ def _table(maxima: "GaugeMaxima", settings: MaximaSettings) -> str:
         for rank in range(settings.ranks):
             values = [_number(value) for value in (*maxima.values[:, rank, n], maxima.coverage[n])]
             lines.append([year, *[rank + 1] * has_ranks, *values])
+    if settings.fixed_interval:
+        lines = [[*line, APPLIED if n else FIXED_INTERVAL_COLUMN] for n, line in enumerate(lines)]
     return "".join(",".join(map(str, line)) + "\n" for line in lines)
 
 
@@ -117,8 +120,9 @@ def _check_nothing_lost(old: bytes, new: bytes) -> None:
     before, after = ([line.split(b",") for line in table.splitlines()] for table in (old, new))
     if before[:1] != after[:1]:
         raise InputError(f"the settings differ: its columns are not those of this run. {AFRESH}")
-    now = {row[0]: float(row[-1]) for row in after[1:]}
-    with suppress(ValueError):
-        if all(now.get(row[0], -1) >= float(row[-1]) for row in before[1:]):
+    coverage = after[0].index(b"coverage")
+    now = {row[0]: float(row[coverage]) for row in after[1:]}
+    with suppress(ValueError, IndexError):
+        if all(now.get(row[0], -1) >= float(row[coverage]) for row in before[1:]):
             return
     raise InputError("it was made without --update, from more than these files hold. Give the earlier files too.")

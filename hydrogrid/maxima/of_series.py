@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hydrogrid.formats.archives.tile_rain import TileRain
+from hydrogrid.formats.gauges.annual_records import APPLIED, FIXED_INTERVAL_COLUMN
 from hydrogrid.formats.gauges.local_clock import offset_of
 from hydrogrid.formats.gauges.outages import without_outages
 from hydrogrid.formats.gauges.series import INCOMPLETE, GaugeSeries
@@ -101,6 +102,8 @@ def series_table(series: GaugeSeries, settings: MaximaSettings) -> "pd.DataFrame
     )
     table = pd.DataFrame(columns | {"coverage": maxima.coverage.repeat(settings.ranks)}, index)
     table = table if settings.ranks > 1 else table.droplevel("rank")
+    if settings.fixed_interval:
+        table[FIXED_INTERVAL_COLUMN] = APPLIED
     table.attrs = {"units": "mm", "input_reading": series.reading}
     return table
 

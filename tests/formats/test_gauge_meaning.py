@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hydrogrid import InputError
+from hydrogrid import InputError, annual_maxima, design_sheet
 from hydrogrid.formats.gauges.description import describe_table
 from hydrogrid.formats.gauges.outages import without_outages
 from hydrogrid.formats.gauges.series import INCOMPLETE
@@ -350,3 +350,73 @@ def test_description(save):
     assert found["largest"] == [{"value": 50.8, "time": "2006-01-05"}, {"value": 25.4, "time": "2006-01-01"}]
     found = describe_table([save("year,1h,24h\n2001,10,30\n2003,12,50\n")])
     assert (found["missing_years"], found["largest"][0]) == ("2002", {"value": 50, "time": 2003, "place": "24h"})
+
+
+@pytest.mark.parametrize(
+    ("header", "depth"),
+    [
+        ("RR = Daily rain (in .1 mm)\ndate,RR", 2),
+        ("Rainfall x10 (mm)\ndate,RR", 2),
+        ("Rain in centimeters\ndate,RR", 200),
+        ("Rain gauge, height in metres\ndate,RR", 20),
+        ("date,dailyrainin", 508),
+        ("date,precip_100th_inch", 5.08),
+        ("date,rain mm h-1", 480),
+    ],
+)
+def test_other_spellings_of_units(save, header, depth):
+    assert_allclose(read_gauge(save(days_of(header, 0, 20))).depths[0], [0, depth])
+
+
+def test_a_rate_headed_as_a_depth(save):
+    path = save("time,Rain rate (mm)\n2006-01-01 00:10,0\n2006-01-01 00:20,12\n")
+    with pytest.raises(InputError, match="--units mm/h"):
+        read_gauge(path)
+    assert_allclose(read_gauge(path, units="mm/h").depths[0], [0, 2])
+
+
+@pytest.mark.parametrize("other", ["precip_hours", "rain_normal_mm", "Snowfall precipitation (cm)"])
+def test_what_is_named_after_rain_is_not_rain(save, other):
+    assert read_gauge(save(days_of(f"date,{other},RSK", "1,0", "2,7.5"))).columns == ("RSK",)
+
+
+@pytest.mark.parametrize(("name", "good", "bad"), [("status", "no error", "suspect"), ("is_valid", 1, 0)])
+def test_a_flag_before_the_only_measurement(save, name, good, bad):
+    path = save(days_of(f"date,{name},rain_mm", f"{good},3", f"{bad},762"))
+    assert_array_equal(read_gauge(path).depths[0], [3, NAN])
+
+
+def test_a_remark_is_named_but_drops_nothing(save, caplog):
+    path = save(days_of("date,rain_mm,comment", "3,", "762,gauge error", "90,typhoon"))
+    assert_array_equal(read_gauge(path).depths[0], [3, 762, 90])
+    assert "762" in warnings_in(caplog)[0]
+
+
+def test_hours_that_a_total_covers(save):
+    path = save(days_of("date,rain_mm,period_hours", "3,24", ",", "50,48", "1,24"))
+    assert read_gauge(path).long_totals == {2: (2, 50)}
+
+
+def test_zones_by_their_names(save):
+    series = read_gauge(save("time,rain_mm\n2006-03-26 01:00 CET,1\n2006-03-26 03:00 CEST,2\n"))
+    assert (series.step, series.timezone) == (60, "+01:00")
+
+
+def test_maxima_record_the_fixed_interval_correction(save, cli, tmp_path):
+    days = pd.date_range("2001", "2012-12-31")
+    rain = pd.Series(showers(len(days)), days)
+    gauge, output = save({"date": days, "rain_mm": rain.values}), tmp_path / "m.csv"
+    for update in ([], ["--update"]):
+        cli("maxima", gauge, "--durations", "1d,2d,3d", "--fixed-interval", *update, "-o", output)
+    table = pd.read_csv(output, index_col="year")
+    assert_allclose(table["1440"], 1.14 * rain.groupby(days.year).max(), rtol=1e-6)
+    assert set(table["fixed_interval"]) == {"applied"}
+    in_memory = annual_maxima(rain, durations="1d,2d,3d", fixed_interval=True)
+    assert_allclose(in_memory[1440], table["1440"], rtol=1e-6)
+    said = cli("idf", output).stderr
+    assert "fixed-interval correction is in them" in said
+    assert "Warning" not in said
+    for source in (output, in_memory):
+        assert "applied to" in design_sheet(source).corrections["Fixed-interval correction"]
+    with pytest.raises(InputError, match="has it already"):
+        design_sheet(output, fixed_interval=True)

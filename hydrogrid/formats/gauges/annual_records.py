@@ -17,6 +17,8 @@ from hydrogrid.stats.status import DEPTH_MARGIN
 log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
+# A table of maxima says in a column of its own that they are corrected: unlike a comment, that trips no reader.
+FIXED_INTERVAL_COLUMN, APPLIED = "fixed_interval", "applied"
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.formats.gauges.annual_records import AnnualRecord
+from hydrogrid.formats.gauges.annual_records import APPLIED, FIXED_INTERVAL_COLUMN, AnnualRecord
 from hydrogrid.formats.gauges.rain_column import station_columns
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.depths import depths_of
@@ -63,6 +63,12 @@ class MaximaTable:
         if not self.wanted.any():
             found = format_years(set(self.years.tolist()))
             raise InputError(f"{table.path}: --years picks none of the years that there are: {found}.")
+
+    @property
+    def has_fixed_interval(self) -> bool:
+        """Whether `maxima --fixed-interval` has corrected these values."""
+        column = self.table.find(FIXED_INTERVAL_COLUMN)
+        return column is not None and APPLIED in map(plain, self.table.labels(column)[0])
 
     def value_columns(self) -> list[str]:
         """The columns that could hold rain."""
@@ -158,6 +164,7 @@ class MaximaTable:
             f"{quoted(names, 4)}: annual maxima in {units or f'mm (assumed; {flag} gives others)'}"
             for units, names in by_units.items()
         ]
+        described += ["the fixed-interval correction is in them already"] * self.has_fixed_interval
         self.reading = "; ".join([*described, *notes[:10], *[f"and {len(notes) - 10} more"] * (len(notes) > 10)])
         log.log(logging.WARNING if is_found_out else logging.INFO, "%s: %s.", table.path, self.reading)
         return found

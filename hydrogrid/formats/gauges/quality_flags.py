@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrogrid.formats.gauges.downloads import JMA, Download
-from hydrogrid.formats.meaning.quantities import names_rain, words
+from hydrogrid.formats.gauges.row_times import time_columns
+from hydrogrid.formats.meaning.quantities import names_rain, other_quantity, words
 from hydrogrid.formats.tables.headers import is_missing, plain
 from hydrogrid.formats.tables.legend import definition
 from hydrogrid.formats.tables.table_reader import Table, bare_name
@@ -16,8 +17,9 @@ log = logging.getLogger(__name__)
 
 _FLAG = re.compile(
     r"\b(?:[qms]? ?flags?|q|qc|qa|qual\w*|kwaliteit|kvalitet|calidad|status|valid\w*"
-    r"|cd|code|attributes)\b|completeness|品質|フラグ"
+    r"|cd|code|attributes|check(?:ed)?|suspect)\b|completeness|品質|フラグ"
 )
+_REMARK = re.compile(r"(?:remark|comment|note)s?|bemerkung(?:en)?|備考")
 _FAILED = re.compile(
     r"suspe[ck]t|fail|\bbad\b|invalid|reject|erro|wrong|doubt|douteu|dudos|fehler|falsch|missing|unreliable|question"
 )
@@ -25,7 +27,8 @@ _INCOMPLETE = re.compile(r"incomplet|partial|unvollst|lower bound")
 _GOOD = re.compile(r"|0|ok|good|valid|passed|true|yes|y|g|v|a|approved|checked|normal")
 _COVERED = re.compile(
     r"period over|accumulation (?:period|days)|days (?:of )?(?:accum|cover|measured|in total)|\b(?:n ?days|dapr)\b"
-    r"|^(?:(?:no|number) of )?days$"
+    r"|^(?:(?:no|num|number) (?:of )?)?days$|days since (?:the )?(?:last )?(?:read|obs|meas)|messdauer"
+    r"|^(?:obs\w*|measur\w*|reading) period$|^(?:period|accum\w*)\W+(?:in )?(?:h|hours)\b"
     r"|^(?:period|tage|jours|dias|dagen)$|(?:period|covers?|span|accum\w*|duration)\W+(?:in )?days|anzahl tage|nb jours"
 )
 _MOST_FLAGS = 15  # a column with more kinds of cells holds a measurement, such as the discharge Q
@@ -55,7 +58,7 @@ def days_covered(table: Table, column: str) -> np.ndarray:
     """The days that each row's total covers, where a column gives them; elsewhere 0 or NaN."""
     for name in table.columns:
         if name != column and _COVERED.search(words(name)) and table.kind(name) == "number":
-            days = table.numbers(name)
+            days = table.numbers(name) / (24 if re.search(r"\b(?:h|hours|stunden)\b", words(name)) else 1)
             # A count of the year's days, or of those since the last rain, is seldom 1.
             if np.count_nonzero(days > 1) <= len(table) / 2:
                 return days
@@ -86,7 +89,24 @@ def _flag_columns(table: Table, column: str) -> list[str]:
             found.append(name)
         follows = name == column or (follows and (is_flag or table.kind(name) != "number" or "days" in words(name)))
     lone = [name for name in table.columns if name != column and re.fullmatch("q?flag|qc|quality", bare_name(name))]
-    return [name for name in found or lone[:1] if len(set(table.sample(name))) <= _MOST_FLAGS]
+    remarks = [name for name in table.columns if _REMARK.fullmatch(bare_name(name))]
+    found = found or lone[:1] or _flags_of_lone_rain(table, column)
+    return [name for name in found if _has_few_kinds(table, name)] + remarks
+
+
+def _flags_of_lone_rain(table: Table, column: str) -> list[str]:
+    """Where nothing else is measured, a flag is the rain's wherever it stands."""
+    taken = column, *time_columns(table)
+    others = [name for name in table.columns if name not in taken]
+    if any(
+        other_quantity(name) or (table.kind(name) == "number" and not _has_few_kinds(table, name)) for name in others
+    ):
+        return []
+    return [name for name in others if _FLAG.search(words(name))]
+
+
+def _has_few_kinds(table: Table, name: str) -> bool:
+    return len(set(table.sample(name))) <= _MOST_FLAGS
 
 
 def _meaning(table: Table, name: str, flag: str, download: Download) -> str:
@@ -95,8 +115,10 @@ def _meaning(table: Table, name: str, flag: str, download: Download) -> str:
         return "failed"
     if flag in download.incomplete:
         return "incomplete"
-    if download.knows_flags:
+    if download.knows_flags or re.match(r"(?:no|not|kein\w*) (?:erro|suspe|fail|fehler)", flag):
         return "good"
+    if _REMARK.fullmatch(bare_name(name)):  # free text may be about anything, so it drops no value
+        return "unknown" if _FAILED.search(flag) else "good"
     # GHCN has a flag of measurement, of quality and of source. Only a value that failed a check has the second.
     if name.upper().endswith("_ATTRIBUTES") and "," in flag:
         return "failed" if flag.split(",")[1].strip() else "good"
@@ -107,7 +129,8 @@ def _meaning(table: Table, name: str, flag: str, download: Download) -> str:
     said = explained[1] if flag and explained else flag
     if "completeness" in words(name):
         said = {"#": "incomplete", "c": "good", "complete": "good"}.get(said, said)
-    if _FAILED.search(said) or ("valid" in words(name).split() and said in ("false", "no")):
+    is_denied = said in ("false", "no") or (said == "0" and bare_name(name) in ("valid", "isvalid"))
+    if _FAILED.search(said) or (is_denied and "valid" in words(name).split()):
         return "failed"
     if _INCOMPLETE.search(said):
         return "incomplete"

@@ -18,16 +18,18 @@ from hydrogrid.notation import split_list
 log = logging.getLogger(__name__)
 
 _KEY = re.compile(r"^(?:q|qc|qn|id|no|index|station|stn|site|staid|souid)(?![a-z])|flag")
+_NORMAL = re.compile(r"(?<![a-z])(?:normals?|climatolog\w*)(?![a-z])|平年")
 _INITIAL = re.compile(r"[pr](?![a-z])")
 _STATION = (
-    r"(?:stations?|stn|sta|site|gau?ge|estaci[oó]n|esta[cç][aã]o|stazione|poste?|messstelle|stacja|stanice"
+    r"(?:stations?|stn|sta|site|(?:rain)?gau?ge|estaci[oó]n|esta[cç][aã]o|stazione|poste?|messstelle|stacja|stanice"
     r"|станция|地点|観測所|站点?|지점)"
 )
 # A number is preferred, since a station may change its name.
 _STATION_NAMES = (
-    rf".*{_STATION}(?:id|no|nr|number|code|番号|号)|(?:num|id|cod(?:e|igo)?){_STATION}|climateid",
+    rf".*{_STATION}(?:id|no|nr|number|code|番号|号)|(?:num|id|cod(?:e|igo)?){_STATION}|climateid"
+    r"|(?:wmo|wban|icao)(?:id)?",
     rf"{_STATION}(?:name|名)?",
-    "name|location|place|id",
+    "name|location|place|city|town|id",
 )
 
 
@@ -60,6 +62,7 @@ def _candidates(table: Table, others: list[str], numeric: list[str]) -> list[str
         name
         for name in others
         if not any(map(other_quantity, texts[name]))
+        and not _NORMAL.search(plain(name))
         and (table.units(name) or not any(map(describes_values, texts[name])))
     ]
     named = [name for name in possible if any(map(names_rain, texts[name]))]

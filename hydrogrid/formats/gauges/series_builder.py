@@ -13,10 +13,12 @@ from hydrogrid.formats.gauges.series import INCOMPLETE, LISTED, GaugeSeries, for
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.depths import depths_of, in_millimetres
 from hydrogrid.formats.meaning.evidence import Evidence
+from hydrogrid.formats.meaning.quantities import names_rate
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.meaning.settle import Meaning, period_of, settle, warn_of_doubts
 from hydrogrid.formats.meaning.verdict import conclude
 from hydrogrid.formats.tables.written_dates import DAY
+from hydrogrid.grid.units import conversion
 from hydrogrid.limits import MAX_CELLS, check_limit
 from hydrogrid.notation import format_duration
 
@@ -103,6 +105,7 @@ def _with_depths(
     records: dict[Meaning, list[tuple[Values, np.ndarray]]] = {}
     for values, slots in files:
         meaning = settle(values.declared._replace(name=name, stamps=ends), options, period)
+        _refuse_rate_as_depth(meaning)
         records.setdefault(meaning, []).append((values, slots))
     depths, marks = np.full(count, np.nan), np.zeros(count, np.uint8)
     running = depths.copy() if meaning.is_total else None
@@ -121,13 +124,24 @@ def _with_depths(
         marks[slots] = LISTED + INCOMPLETE * values.incomplete.view(np.uint8)
         rows = np.flatnonzero(values.days > period / 1440)
         for row in rows[~np.isnan(depths[slots[rows]])]:
-            long_totals[int(slots[row])] = int(-(-values.days[row] * 1440 // axis.step)), float(depths[slots[row]])
+            long_totals[int(slots[row])] = -(-round(values.days[row] * 1440) // axis.step), float(depths[slots[row]])
     _take_out(long_totals, depths, marks)
     series = replace(
         axis, depths=depths[None], columns=(name,), stamps_end_step=meaning.stamps == "end", marks=marks,
         long_totals=long_totals, running=running, meaning=meaning, has_headed_units=values.has_headed_units,
     )  # fmt: skip
     return replace(series, reading="; ".join([*lines, *_notes(series)]))
+
+
+def _refuse_rate_as_depth(meaning: Meaning) -> None:
+    """Weather stations head mm/h as 'rain rate (mm)'. Only in steps of an hour are the two the same."""
+    name, units = meaning.name, meaning.units
+    is_depth = conversion(units, None)[1] == "mm" and not meaning.options.units
+    if is_depth and (meaning.period or 60) < 60 and names_rate(name) and "rate" in name.lower():
+        raise InputError(
+            f"'{name}' is named as a rate, but its units are a depth. Give --units {units}/h, "
+            f"or --units {units} if each value is its step's total."
+        )
 
 
 def _joined(files: list[tuple[Values, np.ndarray]]) -> tuple[Values, np.ndarray]:

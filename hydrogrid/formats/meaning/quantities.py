@@ -19,17 +19,18 @@ _OTHER = re.compile(
 )
 _ABOUT_RAIN = re.compile(
     r"\b(?:flags?|qflag|quality|qual|qc|type|form|ind|indicator|code|cd|attributes|duration|dauer|duur|duree"
-    r"|period|count)\b|品質|均質|現象なし|日数"
+    r"|period|count|cover(?:age)?|(?<!\d )(?<!\d-)(?:hours|days|minutes))\b|品質|均質|現象なし|日数"
 )
 _OTHER_UNITS = re.compile(
     r"[(\[] ?(?:[hk]?pa|mb(?:ar)?|mm ?hg|in ?hg|%|° ?[cf]?|deg\w* ?[cf]|[cfkv]|m/s|km/h|mph|kt|w/m.*|m3/s|cfs) ?[)\]]"
 )
 _NEVER_RAIN = re.compile(
     r"probabilit|\b(?:prob|chance|error)\b|wahrscheinlich|降水確率|reflectivit|anomal|quality.?index"
+    r"|^snow(?:fall)? prec"
 )
 _RATE = re.compile(
-    r"(?:rain|prec|prcp|regen|nieder)\w*? ?(?:rate|flux)|^(?:rate|taux|tasa)\b|(?:rain|prec\w*) ?(?:/|per )h(?:our|r)?\b"
-    r"|intensi[dté]|強度|强度|интенсивн"
+    r"(?:rain|prec|prcp|regen|nieder)\w*? ?(?:rate|flux)|^(?:(?:rr?|pr?|ppt|pcp) ?)?(?:rate|taux|tasa)\b"
+    r"|(?:rain|prec\w*) ?(?:/|per )h(?:our|r)?\b|intensi[dté]|強度|强度|интенсивн"
 )
 
 

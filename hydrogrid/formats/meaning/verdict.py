@@ -110,8 +110,9 @@ def doubts(evidence: Evidence, meaning: Meaning, locate: Locate) -> list[str]:
     found, top, record = [], evidence.largest[0], world_record(meaning.period)
     stated = top.value / meaning.factor
     rest = next((spot.value for spot in evidence.largest if spot.value < top.value * 0.999), None)
-    is_repeated = sum(spot.value == top.value for spot in evidence.largest) >= 2
-    is_code_like = equals(USUAL_CODES, stated).any() and not 99.85 < top.value < 99.95
+    is_likely = 99.85 < top.value < 99.95  # the one run of nines that real rain often reaches
+    is_repeated = sum(spot.value == top.value for spot in evidence.largest) >= 2 + is_likely
+    is_code_like = equals(USUAL_CODES, stated).any() and not is_likely
     if top.value > record:
         found.append(
             f"{top.value:.6g} mm at {locate(top)} is past the world record for {format_duration(meaning.period)} "

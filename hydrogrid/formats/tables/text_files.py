@@ -107,6 +107,8 @@ def as_utf8(content: bytes, whole: bool = True, encoding: str | None = None, sou
 
     If it is not `whole`, its last line is left out. Where the encoding is a guess, that is said of the `source`.
     """
+    if not encoding and b"\x1b$B" in content[:_TEXT_PIECE] and content.isascii() and b"\0" not in content:
+        encoding = "iso2022_jp"
     if encoding:
         content, encoding = _recoded(content, whole, encoding), "utf-8"
     elif wide := _wide_encoding(content):

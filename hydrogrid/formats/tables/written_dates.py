@@ -30,9 +30,13 @@ _DATES = (
     rf"(?P<year>\d{{4}})[- /]{_NAME}[- /](?P<day>\d\d?)",
     rf"(?P<era>{'|'.join(ERAS)}) ?(?:(?P<year>\d\d?)|元)[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
 )
+# Hours ahead of UTC. Names that mean several zones, such as CST and IST, are not read.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "jst": 9, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
+_ZONES |= {"edt": -4, "est": -5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _CLOCK = (
     r"(?P<before>午前|午後)?(?P<hour>\d\d?)(?:[:時.h]?(?P<minute>\d\d|(?<=[:時])\d)分?(?::?(?P<second>\d\d)秒?(?:[.,]\d+)?)?|時)?"
-    r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|utc|gmt|jst)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?"
+    rf" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>{'|'.join(_ZONES)})?"
+    r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?"
 )
 _SPELLINGS = [
     re.compile(
@@ -135,7 +139,7 @@ class _Spelling(NamedTuple):
         """From UTC [minutes]."""
         if self.word("sign"):
             return (self.number("zone_hour") * 60 + self.number("zone_minute")) * int(self.word("sign") + "1")
-        return {"": _NO_ZONE, "jst": 540}.get(self.word("zone"), 0)
+        return 60 * _ZONES[self.word("zone")] if self.word("zone") else _NO_ZONE
 
 
 def _spellings(texts: np.ndarray, patterns: list[re.Pattern[str]], complaint: str) -> Iterator[_Spelling]:
