@@ -14,7 +14,7 @@ from hydrogrid.stats.simulation.spread import GAP, ONE, ZERO, aligned_zeros, bou
 MOST_SAMPLES = 2**19  # over all of a neighbourhood's slots
 L1, L2, L4 = range(3)  # the rows of the tables
 ORDERS = [0, 1, 3]
-# A record that lacks few years is the whole record plus each of those years' effects. That is exact for one year.
+# A record that lacks few years is the whole record plus each of those years' effects.
 MOST_MISSING = 0.2  # of the years
 EFFECT_TERMS = 16
 MOST_EFFECT_SAMPLES = 2**20
@@ -122,6 +122,8 @@ def _from_tables(
     table: Array, effects: Array, observed: Array, n: int, coefficients: Array, terms: int, first: int, work: Array
 ) -> None:
     """The same, for the two L-moments from `first`."""
+    # The effects are small, so fewer terms keep their error far below the simulation's own. V1 feels it more than t4.
+    effect_terms = max(terms - TERM_GROUP, 2 * TERM_GROUP) if first == L1 else max(terms - 2 * TERM_GROUP, TERM_GROUP)
     for order in range(first, first + 2):
         for s in range(work.shape[1]):
             work[order, s] = ONE if order == L1 else ZERO
@@ -129,7 +131,7 @@ def _from_tables(
         _add_terms(table[order], coefficients, min(terms + 2 * TERM_GROUP, TERMS), 1.0, work[order])
         for year in range(len(effects)):
             if not observed[year]:
-                _add_terms(effects[year, order], coefficients, terms, (len(observed) - 1) / n, work[order])
+                _add_terms(effects[year, order], coefficients, effect_terms, (len(observed) - 1) / n, work[order])
 
 
 @hot_kernel
