@@ -15,8 +15,8 @@ _COMMANDS = {
 # A flag is under the first topic that names it, or else among the command's own, which come first.
 _ON_GRIDS = {
     OWN: "method distribution interval places area",
-    "Regions and pooling": "neighbourhood zones zone-field windows cell-size dependence keep-discordant "
-    "all-heterogeneity simulations seed",
+    "Regions and pooling": "neighbourhood zones zone-field windows keep-edges cell-size dependence "
+    "keep-discordant all-heterogeneity simulations seed",
     "Each cell alone": "estimator ranks",
     "Gauges, terrain and areas": "gauges sites gauge-column gauge-units like climatology areas",
     "A changing climate": "covariate covariate-value uplift uplift-per-degree warming",

@@ -31,6 +31,7 @@ FIT_OPTIONS = [
     _setting("--interval", type=float, metavar="LEVEL", help="Add confidence limits at this level, such as 0.9."),
     _setting("--dependence", help="Add H and Z that allow for the correlation between cells."),
     _setting("--windows", metavar="KM,KM,KM", help="For pooled: the windows of the mean, L-CV and L-skewness."),
+    _setting("--keep-edges", help="For pooled: keep the ridges and steps that the records clearly show."),
     _setting("--cell-size", metavar="KM", help="A cell's side, or HEIGHT,WIDTH, where the coordinates do not tell."),
     _setting("--estimator", metavar="NAME", help="For site: lmoments, mle, moments, least-squares, iwai or hazen."),
     _setting("--ranks", help="For site: how many of each year's largest values to use."),

@@ -18,7 +18,7 @@ from hydrogrid.grid.places.lookup import Cell, Place, find_cells, fitted_cell, f
 from hydrogrid.grid.places.place_lists import RECORD, as_places
 from hydrogrid.notation import format_duration, parse_return_periods
 from hydrogrid.stats.distributions.names import CANDIDATES, NAMES
-from hydrogrid.stats.status import ARTEFACTS, OK, REASONS
+from hydrogrid.stats.status import ARTEFACTS, CONTRADICTIONS, OK, REASONS
 
 log = logging.getLogger(__name__)
 
@@ -36,10 +36,15 @@ DOUBTS = {
     "odd_cell": "Its own maxima are far from its neighbours', as under clutter or a blocked beam, and were left out "
     "of the pooling. Check it against a gauge.",
     "odd_year": "One of its years is far out of line, so its record was left out of the pooling. Check that year.",
+    "mean_too_low": "Its own records are clearly wetter than its pooled mean, as on a narrow ridge, so its levels may "
+    "be too low. Fit with --climatology or --keep-edges.",
+    "mean_too_high": "Its own records are clearly drier than its pooled mean, as in a rain shadow or a blocked beam, "
+    "so its levels may be too high. Fit with --climatology or --keep-edges.",
 }
+_FLAGS = {"artefact": ARTEFACTS, "contradicted": CONTRADICTIONS}
 _SCORES = ("z", "z_adjusted")
 _BY_PERIOD = ("return_level", "areal_reduction_factor", *LIMITS)
-_FIELDS = ("status", "distribution", "parameters", "zone", "artefact", *_BY_PERIOD, *_SINGLE, *_SCORES)
+_FIELDS = ("status", "distribution", "parameters", "zone", *_FLAGS, *_BY_PERIOD, *_SINGLE, *_SCORES)
 
 
 def point(
@@ -99,9 +104,14 @@ def point(
     return answers
 
 
+def flags_of(answers: Sequence[Answer]) -> list[str]:
+    """The keys of DOUBTS that any of these answers has."""
+    return list(dict.fromkeys(answer[name] for answer in answers for name in _FLAGS if answer.get(name)))
+
+
 def _warn_of_doubts(answers: Sequence[Answer]) -> None:
-    for flag in dict.fromkeys(filter(None, (answer.get("artefact") for answer in answers))):
-        flagged = [answer for answer in answers if answer.get("artefact") == flag]
+    for flag in flags_of(answers):
+        flagged = [answer for answer in answers if flag in flags_of([answer])]
         where = list(dict.fromkeys(format_position(answer["lat"], answer["lon"]) for answer in flagged))
         others = f", like {len(where) - 1} more," if len(where) > 1 else ""
         log.warning("The cell at %s%s is flagged as %s. %s", where[0], others, flag, DOUBTS.get(flag, ""))
@@ -205,8 +215,9 @@ class _Lookup:
         answer |= self._pooling[duration]
         answer["parameters"] = values["parameters"]
         answer |= {field: values[field] for field in _SINGLE if field in values}
-        if "artefact" in values:
-            answer["artefact"] = ARTEFACTS[values["artefact"]] if values["artefact"] else None
+        for field, flags in _FLAGS.items():
+            if field in values:
+                answer[field] = flags[values[field]] if values[field] else None
         answer["record_year"] = None if math.isnan(answer["record_year"]) else int(answer["record_year"])
         answer |= {field: dict(zip(CANDIDATES, values[field], strict=True)) for field in _SCORES if field in values}
         return answer | (_beside_gauge(levels, answer["record"], place.gauge) if self._has_gauges else {})

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hydrogrid.answers.fitted_maxima import maxima_on
-from hydrogrid.answers.point import DOUBTS, Answer, curve_at, point
+from hydrogrid.answers.point import DOUBTS, Answer, curve_at, flags_of, point
 from hydrogrid.design.depth_table import DepthTable, between_durations
 from hydrogrid.design.sheet import (
     AREA,
@@ -200,8 +200,7 @@ def _doubts(levels: Levels, answers: Sequence[Answer], table: DepthTable) -> lis
         return f" for {', '.join(format_duration(minutes) for minutes in chosen if minutes)}" * (len(answers) > 1)
 
     doubts = [f"No result{at([each['duration']])}: {each['reason']}." for each in answers if each["reason"]]
-    flags = dict.fromkeys(answer["artefact"] for answer in answers if answer.get("artefact"))
-    doubts += [f"{_FLAGGED} {flag}. {DOUBTS.get(flag, '')}" for flag in flags]
+    doubts += [f"{_FLAGGED} {flag}. {DOUBTS.get(flag, '')}" for flag in flags_of(answers)]
     scores = [(one["duration"], one.get("heterogeneity_adjusted") or one.get("heterogeneity", 0)) for one in answers]
     if levels.method == "local" and (mixed := [minutes for minutes, score in scores if score >= HETEROGENEOUS]):
         doubts.append(f"This cell's region is heterogeneous{at(mixed)}: H is {HETEROGENEOUS} or more.")

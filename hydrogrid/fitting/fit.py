@@ -34,6 +34,7 @@ def fit(
     dependence: bool = False,
     interval: float | None = None,
     windows: Sequence[float] | str | None = None,
+    keep_edges: bool = False,
     cell_size: float | Sequence[float] | None = None,
     estimator: str | None = None,
     ranks: int = 1,
@@ -99,6 +100,8 @@ def fit(
         Add confidence limits at this level, such as 0.9.
     windows
         For 'pooled': the windows of the mean, L-CV and L-skewness [km]. By default cross-validation chooses them.
+    keep_edges
+        For 'pooled': where the records show a ridge or a step that pooling would blur, keep the cells' own means.
     cell_size
         A cell's side, or its height and width [km], where the coordinates do not tell.
     estimator, ranks

@@ -22,6 +22,7 @@ _ONLY_FOR = {
     "all_heterogeneity": ("local", "pooled"),
     "dependence": ("local", "pooled"),
     "windows": ("pooled",),
+    "keep_edges": ("pooled",),
     "estimator": ("site",),
     "ranks": ("site",),
 }
@@ -47,6 +48,7 @@ class FitSettings:
     cell_size: tuple[float, ...] | None = None
     estimator: str | None = None
     ranks: int = 1
+    keep_edges: bool = False
 
     def __post_init__(self) -> None:
         tidy = {

@@ -25,7 +25,7 @@ def fit_pooled(
     """With `probes`, rows and columns from the north-west, the summary 'probes' has the pooled values there."""
     spacing = cell_spacing(maxima.grid, settings.cell_size)
     pooling, extras = plan_pooling(maxima, settings, spacing), dependence_extras(maxima, settings, spacing)
-    names = (*pooling.summaries, "artefact")
+    names = (*pooling.summaries, "artefact", "contradicted")
     plan = tiled_fit(
         _fit_patch,
         maxima,

@@ -20,6 +20,7 @@ from hydrogrid.stats.distributions.names import GEV, NAMES
 from hydrogrid.stats.pooling.artefacts import find_artefacts
 from hydrogrid.stats.pooling.large_grids import CoarseGrid, PanelPooler, SamplePooler, WideSums, sum_panel
 from hydrogrid.stats.pooling.pooled_moments import Pooler, Windows, orders_of
+from hydrogrid.stats.pooling.sharp_features import Departures, FoldMeans
 from hydrogrid.stats.pooling.survey import MOST_FOLDS, Survey, cell_keys
 from hydrogrid.stats.pooling.window_search import (
     PERIODS,
@@ -54,7 +55,7 @@ class Pooling:
 
     @property
     def tables(self) -> ByTile:
-        """For `tiled_fit`: each duration's `index`, `ratios` (4, cell) and `artefact`, and with --interval MARGIN."""
+        """For `tiled_fit`: each duration's `index`, `ratios` (4, cell) and flags, and with --interval MARGIN."""
         return tables_by_tile(self.maxima.grid, self._map(partial(_panel_table, self.settings)), self.choices)
 
     def at(self, rows: np.ndarray, columns: np.ndarray) -> Delayed:
@@ -124,9 +125,7 @@ def _set_up(settings: FitSettings, pooler: Pooler, *losses: np.ndarray | None) -
 def _settle(settings: FitSettings, refit: PooledRefit) -> _Choice:
     pooler, wide = refit.pooler, None
     if isinstance(pooler, SamplePooler):
-        wide = pooler.wide_sums(
-            refit.windows, pooler.year_sets[: 1 + len(pooler.survey.folds) * bool(settings.interval)]
-        )
+        wide = pooler.wide_sums(refit.windows, pooler.year_sets[: 1 + len(pooler.survey.folds)])
     return _Choice(refit.windows, squared_bias(refit, settings) if settings.interval else None, wide)
 
 
@@ -153,12 +152,20 @@ def _panel_table(settings: FitSettings, survey: Survey, own: np.ndarray, choice:
     if choice.wide:
         survey = replace(survey, census=choice.wide.census)
     pooler = PanelPooler(survey, find_artefacts(survey), choice.wide) if choice.wide else Pooler.of(survey)
-    cells = np.flatnonzero(own)
-    index, ratios = pooler.pool().statistics(choice.windows, cells)
-    values = {"index": index, "ratios": ratios.T, "artefact": pooler.artefact[cells]}
+    cells, pool, window = np.flatnonzero(own), pooler.pool(), choice.windows.mean
+    index, ratios = pool.index(window, np.arange(len(survey))), pool.ratios(choice.windows, cells)
+    folds = FoldMeans.of(pooler, window)
+    departures = Departures.of(pooler, window, pool.own[0] / index, folds)
+    kept = departures.kept_share() * settings.keep_edges
+    values = {
+        "index": (index * np.exp(kept * departures.size))[cells],
+        "ratios": ratios.T,
+        "artefact": pooler.artefact[cells],
+        "contradicted": departures.contradicted(kept)[cells],
+    }
     if settings.interval and choice.bias:
-        refit = PooledRefit(pooler, choice.windows, pooled_code(settings), cells)
-        values[MARGIN] = pooled_margin(refit, choice.bias, settings)
+        refit = PooledRefit(pooler, choice.windows, pooled_code(settings), cells, kept[cells])
+        values[MARGIN] = pooled_margin(refit, folds, choice.bias, settings)
     return CellTable(survey.rows[cells], survey.columns[cells], values)
 
 

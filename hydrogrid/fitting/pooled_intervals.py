@@ -11,6 +11,7 @@ from hydrogrid.fitting.intervals import REFITTED_CELLS, AreaMeans, jackknife_var
 from hydrogrid.stats.growth import fit_curves, growth_factors
 from hydrogrid.stats.pooling.large_grids import PanelPooler
 from hydrogrid.stats.pooling.pooled_moments import Pool, Pooler, Windows, orders_of
+from hydrogrid.stats.pooling.sharp_features import FoldMeans
 from hydrogrid.stats.pooling.survey import Survey
 from hydrogrid.stats.pooling.unit_growth import tabulated_growth
 from hydrogrid.stats.status import POOLED
@@ -26,12 +27,16 @@ class PooledRefit:
     windows: Windows
     code: int
     cells: np.ndarray
+    kept_share: np.ndarray | float = 0.0  # of each cell's departure from its pooled mean
 
     def pool(self, kept_years: np.ndarray | None = None) -> Pool:
         return self.pooler.pool(kept_years, orders_of(self.code))
 
     def levels(self, kept_years: np.ndarray, periods: Sequence[float]) -> np.ndarray:
-        index, ratios = self.pool(kept_years).statistics(self.windows, self.cells)
+        pool = self.pool(kept_years)
+        index, ratios = pool.statistics(self.windows, self.cells)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            index *= (pool.own[0, self.cells] / index) ** self.kept_share
         return index * self.growth(ratios, periods)
 
     def growth(self, ratios: np.ndarray, periods: Sequence[float]) -> np.ndarray:
@@ -52,32 +57,33 @@ def halves_of(survey: Survey, seed: int) -> np.ndarray:
     return np.array([np.isin(np.arange(len(survey.has_year)), rng.permutation(years)[::2]) for _ in splits])
 
 
-def pooled_margin(refit: PooledRefit, bias: SquaredBias, settings: FitSettings) -> np.ndarray:
+def pooled_margin(refit: PooledRefit, means: FoldMeans, bias: SquaredBias, settings: FitSettings) -> np.ndarray:
     """Half the width of the interval of ln(level), as (period, cell)."""
     assert settings.interval is not None
     survey, cells = refit.pooler.survey, refit.cells
     if isinstance(refit.pooler, PanelPooler) and orders_of(refit.code) == 3:
-        variance = _linear_jackknife(refit.pooler, refit, settings.return_periods)
+        variance = _linear_jackknife(refit.pooler, refit, means, settings.return_periods)
     else:
         variance = jackknife_variance(survey.folds, refit, settings.return_periods)
     squared_bias = np.fmax(bias.of_mean.at(survey.rows[cells], survey.columns[cells]), 0)
+    squared_bias *= (1 - refit.kept_share) ** 2
     variance += sum((part[:, None] for part in bias.of_ratios), squared_bias)
     years = survey.years[cells]
     return (np.sqrt(variance) * student_factor(years, len(survey.folds), settings.interval)).astype(np.float32)
 
 
-def _linear_jackknife(pooler: PanelPooler, refit: PooledRefit, periods: Sequence[float]) -> np.ndarray:
+def _linear_jackknife(
+    pooler: PanelPooler, refit: PooledRefit, of_folds: FoldMeans, periods: Sequence[float]
+) -> np.ndarray:
     """`jackknife_variance` from the covariance of the mean, L-CV and L-skewness: one year moves them but little."""
     windows, cells, folds = refit.windows, refit.cells, pooler.survey.folds
-    orders = 1 if pooler.is_wide(windows.l_cv) and pooler.is_wide(windows.l_skewness) else 3
     values = np.empty((3, len(folds), len(cells)), np.float32)
+    values[0] = of_folds.pooled.take(cells, 1)
+    if np.any(refit.kept_share):
+        values[0] += refit.kept_share * of_folds.departure.take(cells, 1)
     for number, fold in enumerate(folds):
-        pool = pooler.pool(~fold, orders)
-        values[0, number] = pool.index(windows.mean, cells)
-        values[1, number] = pool.averages(windows.l_cv, 1, 1, cells)[0]
-        values[2, number] = pool.averages(windows.l_skewness, 2, 2, cells)[0]
+        values[1:, number] = pooler.shape_ratios(~fold, windows, cells)
     with np.errstate(invalid="ignore", divide="ignore"):
-        np.log(values[0], out=values[0])
         unknown = ~np.isfinite(values.sum(axis=0))
         count = (len(folds) - unknown.sum(axis=0)).astype(np.float32)
         np.copyto(values, 0, where=unknown)

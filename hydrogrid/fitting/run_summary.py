@@ -54,7 +54,7 @@ class RunSummary:
         }
         self._crossing = 0
         self._adjusted = 0
-        self._artefacts = 0
+        self._artefacts = self._contradicted = 0
         self._pooling: TileResult = {}
 
     def add(self, result: TileResult) -> None:
@@ -69,6 +69,7 @@ class RunSummary:
             self._lengths += np.bincount(result["n_years"][result["status"] == OK], minlength=len(self._lengths))
         if "artefact" in result:
             self._artefacts += int(result["artefact"].any(axis=0).sum())
+            self._contradicted += int(result["contradicted"].any(axis=0).sum())
         if "score_pooled" in result:
             self._pooling = {name: np.reshape(values, (len(values), -1))[:, 0] for name, values in result.items()}
         if SCREENING in result:
@@ -134,6 +135,11 @@ class RunSummary:
         for name in self._corrections:
             lines.append(f"{name.replace('_', ' ').capitalize()}: {self._attributes[f'correction_{name}']}")
             lines += [f"  {line}" for line in self._notes.lines if name == "gauges"]
+        if self._contradicted:
+            lines.append(
+                f"In {self._contradicted:,} cells the records contradict the pooled mean; 'contradicted' flags them. "
+                "If they follow the terrain, use --climatology or --keep-edges."
+            )
         if self._crossing:
             lines.append(f"In {self._crossing:,} cells a longer duration has a smaller depth or a larger intensity.")
         if self._adjusted:

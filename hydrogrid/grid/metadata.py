@@ -10,7 +10,7 @@ import xarray as xr
 from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.other_programs import for_other_programs
 from hydrogrid.stats.distributions.names import CANDIDATES, NAMES
-from hydrogrid.stats.status import ARTEFACTS, REASONS
+from hydrogrid.stats.status import ARTEFACTS, CONTRADICTIONS, REASONS
 from hydrogrid.version import __version__
 
 FORMAT_VERSION = 1
@@ -59,6 +59,9 @@ FIT_FIELDS = {
     "z_adjusted": Field("goodness-of-fit measure Z, allowing for correlation between cells", dims=("candidate",)),
     "correlation": Field("correlation of the normal scores of two cells", dims=("distance",), on_grid=False),
     "artefact": Field("whether the cell was left out of the pooling", None, dtype="int8", flags=ARTEFACTS),
+    "contradicted": Field(
+        "whether the cell's own records contradict its pooled mean", None, dtype="int8", flags=CONTRADICTIONS
+    ),
     "curve_adjusted": Field(
         "whether the curve was changed to agree with the shorter durations", None, dtype="int8", flags=("no", "yes")
     ),

@@ -66,7 +66,7 @@ def place_tables(answers: Sequence[Row]) -> list[Table]:
             ("zone", "zone", ""), ("distribution", "distribution", ""), ("years", "n_years", ""),
             ("record", "record", ".1f"), ("in", "record_year", ""), ("D", "discordancy", ".2f"),
             ("H", "heterogeneity", ".2f"), ("adjusted H", "heterogeneity_adjusted", ".2f"),
-            ("artefact", "artefact", ""),
+            ("artefact", "artefact", ""), ("contradicted", "contradicted", ""),
         )
         if fitted and _is_told(key, fitted[0])
     ]  # fmt: skip
@@ -125,6 +125,7 @@ def one_place_tables(answers: Sequence[Row]) -> list[Table]:
             ("discordancy D", "discordancy", ".2f"), ("heterogeneity H", "heterogeneity", ".2f"),
             ("H2", "heterogeneity_2", ".2f"), ("H3", "heterogeneity_3", ".2f"),
             ("H, adjusted", "heterogeneity_adjusted", ".2f"), ("artefact", "artefact", ""),
+            ("contradicted", "contradicted", ""),
         )
         if _is_told(key, fitted)
     ]  # fmt: skip

@@ -18,3 +18,7 @@ DEPTH_MARGIN = 1 + 1e-6
 # Whether `--method pooled` left a cell out of its averages: for all its years, or for one that is absurd.
 ARTEFACTS = ("pooled", "odd_cell", "odd_year")
 POOLED, ODD_CELL, ODD_YEAR = range(len(ARTEFACTS))
+
+# Whether a cell's own records contradict its pooled mean.
+CONTRADICTIONS = ("agrees", "mean_too_low", "mean_too_high")
+AGREES, MEAN_TOO_LOW, MEAN_TOO_HIGH = range(len(CONTRADICTIONS))

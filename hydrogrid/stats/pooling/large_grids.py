@@ -169,12 +169,24 @@ class PanelPooler(_WithinPanel):
 
     wide: WideSums
 
-    def is_wide(self, window: float) -> bool:
+    def shape_ratios(self, kept_years: Array, windows: Windows, at: Array) -> Floats:
+        """L-CV and L-skewness alone, as (2, cell)."""
+        if not (self._is_wide(windows.l_cv) and self._is_wide(windows.l_skewness)):
+            return self.pool(kept_years, 3).ratios(windows, at).T[:2]
+        l1, l2 = self._wide(kept_years, windows.l_cv, slice(1, 3), at)
+        of_l2, l3 = self._wide(kept_years, windows.l_skewness, slice(2, 4), at)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.array([l2 / l1, l3 / of_l2])
+
+    def _is_wide(self, window: float) -> bool:
         """Whether the window needs nothing of the panel's own L-moments."""
         return any(window == known for known, _ in self.wide.sums)
 
     def _sums(self, kept_years: Array, weighted: Floats, window: float, fields: slice, at: Array) -> Floats:
-        if not self.is_wide(window):
-            return super()._sums(kept_years, weighted, window, fields, at)
+        if self._is_wide(window):
+            return self._wide(kept_years, window, fields, at)
+        return super()._sums(kept_years, weighted, window, fields, at)
+
+    def _wide(self, kept_years: Array, window: float, fields: slice, at: Array) -> Floats:
         sums, blocks = self.wide.sums[window, fields.start][set_number(self.wide.year_sets, kept_years)]
         return Smoothed(sums[: fields.stop - fields.start], blocks).at(self.survey.rows[at], self.survey.eastings[at])

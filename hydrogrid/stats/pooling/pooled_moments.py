@@ -58,14 +58,17 @@ class Pool:
         index[odd] = self.own[0, at[odd]]
         return index
 
-    def statistics(self, windows: Windows, at: Array) -> tuple[Floats, Floats]:
-        """The index rainfall, and (cell, 4) ratios. Those of higher orders than the pool's are 0."""
+    def ratios(self, windows: Windows, at: Array) -> Floats:
+        """As (cell, 4). Those of higher orders than the pool's are 0."""
         ratios, last = np.zeros((4, len(at))), len(self.own) - 1
         ratios[:1], ratios[1:last] = (
             self.averages(windows.l_cv, 1, 1, at),
             self.averages(windows.l_skewness, 2, last, at),
         )
-        return self.index(windows.mean, at), ratios.T.copy()
+        return ratios.T.copy()
+
+    def statistics(self, windows: Windows, at: Array) -> tuple[Floats, Floats]:
+        return self.index(windows.mean, at), self.ratios(windows, at)
 
 
 @dataclass(frozen=True, eq=False)
