@@ -2,6 +2,8 @@
 
 import bz2
 import gzip
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -420,3 +422,11 @@ def test_maxima_record_the_fixed_interval_correction(save, cli, tmp_path):
         assert "applied to" in design_sheet(source).corrections["Fixed-interval correction"]
     with pytest.raises(InputError, match="has it already"):
         design_sheet(output, fixed_interval=True)
+
+
+def test_a_gauge_is_inspected_without_heavy_libraries(save):
+    code = (
+        "import sys, hydrogrid; hydrogrid.inspect(sys.argv[1]); print({'xarray', 'numba', 'dask'} & set(sys.modules))"
+    )
+    path = save(days_of("date,rain_mm", 0, 2, 5))
+    assert subprocess.check_output([sys.executable, "-c", code, path], text=True).strip() == "set()"

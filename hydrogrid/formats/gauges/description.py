@@ -62,10 +62,10 @@ def _of_series(series: GaugeSeries) -> dict[str, Any]:
 
 
 def _of_maxima(path: Path, reading: ReadingOptions, site: str | None) -> dict[str, Any]:
-    # This brings xarray, which a series does without.
+    table = read_table(path, encoding=reading.encoding)
+    # This brings xarray, which a series and a refused file do without.
     from hydrogrid.formats.tables.row_places import is_grid_table
 
-    table = read_table(path, encoding=reading.encoding)
     if is_grid_table(table):
         return {"kind": "grid", "format": "table of places on a grid"}
     maxima = MaximaTable(station_rows(table, site)[0] if site else table, options=reading)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from hydrogrid.errors import InputError
 from hydrogrid.formats.meaning.codes import USUAL_CODES, equals
 from hydrogrid.formats.meaning.evidence import LISTED, Evidence, Spot
 from hydrogrid.formats.meaning.settle import Meaning
-from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.world_records import world_record
 from hydrogrid.notation import format_duration
+
+if TYPE_CHECKING:  # it brings xarray, which a gauge does without
+    from hydrogrid.grid.geometry import Grid
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +37,7 @@ def conclude(evidence: Evidence, meaning: Meaning, locate: Locate, timezone: str
     return line
 
 
-def describe_cell(grid: Grid, cell: int) -> str:
+def describe_cell(grid: "Grid", cell: int) -> str:
     """Its latitude and longitude, or failing those its row and column."""
     from hydrogrid.grid.places.georeference import Layout
 
