@@ -144,6 +144,8 @@ class FitJob:
 
                 with self._naming():
                     Layout.of(maxima.grid).require_placed()
+                    if maxima.areas and maxima.areas[0] > 0:
+                        raise InputError("gauges measure at a point, but these maxima lack the area 0. Keep it in.")
                 options = replace(self._reading, variable=None, column=choices.gauge_column, units=choices.gauge_units)
                 wanted = maxima.durations, options, "--gauge-"
                 gauges = read_network(choices.gauges, choices.sites, *wanted, **self._part_years)

@@ -33,8 +33,8 @@ def plan_fit(
         return _by_method(maxima, settings, tiles, zones, **probes)
 
     plans = [
-        chain.around(method, one, tiles) if chain else finished(method(one, settings), one, settings)
-        for one in maxima.by_area()
+        chain.around(method, one, area, tiles) if chain else finished(method(one, settings), one, settings)
+        for area, one in zip(maxima.areas or [0], maxima.by_area(), strict=True)
     ]
     if not maxima.areas:
         return plans[0]

@@ -138,7 +138,8 @@ class RunSummary:
         if self._contradicted:
             lines.append(
                 f"In {self._contradicted:,} cells the records contradict the pooled mean; 'contradicted' flags them. "
-                "If they follow the terrain, use --climatology or --keep-edges."
+                f"If they follow the terrain, use {'--climatology or ' * ('climatology' not in self._corrections)}"
+                "--keep-edges."
             )
         if self._crossing:
             lines.append(f"In {self._crossing:,} cells a longer duration has a smaller depth or a larger intensity.")

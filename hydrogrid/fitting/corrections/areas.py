@@ -31,7 +31,7 @@ def join_areas(plans: Sequence[TiledDataset], maxima: Maxima, settings: FitSetti
     if maxima.areas[0] == 0:
         template, names = with_fields(template, {FACTOR: FIT_FIELDS[FACTOR]}), (*names, FACTOR)
         spacing = cell_spacing(maxima.grid, settings.cell_size)
-        halo = min(_reach(maxima.areas[-1] ** 0.5 / min(spacing.height, spacing.widths.min())), max(maxima.grid.shape))
+        halo = _halo(maxima.areas[-1], spacing, maxima.grid.shape)
         levels, means = first.lazy().variables["return_level"], partial(_square_means, maxima.areas, spacing, halo)
         squares = map_tiles(means, levels, maxima.grid, first.tiles, halo)
         tasks = [delayed(_with_factors)(*pair) for pair in zip(tasks, squares, strict=True)]
@@ -57,6 +57,17 @@ def _stack_tiles(blanks: dict[str, Any], *results: TileResult) -> TileResult:
         if shapes := [result[name].shape for result in results if name in result]:
             joined[name] = _stack(*(result.get(name, np.broadcast_to(blank, shapes[0])) for result in results))
     return joined
+
+
+def square_mean(values: np.ndarray, area: float, spacing: Spacing) -> np.ndarray:
+    """A whole map's mean over the square around each cell, north up. NaN is left out."""
+    halo, whole = _halo(area, spacing, values.shape), Tile(*(slice(0, size) for size in values.shape))
+    padded = np.pad(values, halo, constant_values=np.nan)[None]
+    return _square_means([area], spacing, halo, padded, whole)["means"][0, 0]
+
+
+def _halo(area: float, spacing: Spacing, shape: tuple[int, ...]) -> int:
+    return min(_reach(area**0.5 / min(spacing.height, spacing.widths.min())), max(shape))
 
 
 def _reach(side: float) -> int:

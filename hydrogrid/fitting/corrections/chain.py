@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
 from hydrogrid.errors import InputError
 from hydrogrid.fitting.corrections.choices import Choices
@@ -34,20 +33,17 @@ class Chain:
         encoding: str | None = None,
     ) -> None:
         self._settings, self._choices, self._engine = settings, choices, engine
-        self._factors: list[xr.Variable] = []
         self._climate = self._terrain = self._network = None
         self._gauges: Correction | None = None
         self._readings = {"input_reading": f"{short(gauges.source)}: {gauges.reading}"} if gauges else {}
         if choices.covariate is not None and choices.covariate_value is not None:
             covariate = Covariate.read(choices.covariate, encoding)
             self._climate = Climate.fitted(covariate, choices.covariate_value, maxima, settings, engine)
-            self._factors.append(self._climate.factors(maxima.years))
         if choices.climatology is None and gauges is None:
             return
-        means = mean_maps(*self._scaled(maxima), engine)
+        means = mean_maps(*self._scaled(maxima, None), engine)
         if choices.climatology is not None:
-            self._terrain = Terrain.fitted(choices.climatology, maxima.grid, means)
-            self._factors.append(self._terrain.factors())
+            self._terrain = Terrain.fitted(choices.climatology, maxima, settings, means)
         if gauges is not None:
             if gauges.units != maxima.units and gauges.durations != (60,):
                 raise InputError(
@@ -59,17 +55,20 @@ class Chain:
                 factors = self._climate.factors(network.years, "the gauges").values
                 self._network = replace(network, values=network.values * factors[..., None])
 
-    def around(self, method: Callable[..., TiledDataset], maxima: Maxima, tiles: Sequence[Tile]) -> TiledDataset:
+    def around(
+        self, method: Callable[..., TiledDataset], maxima: Maxima, area: float, tiles: Sequence[Tile]
+    ) -> TiledDataset:
         """The corrected plan of one area. method(maxima, settings, probes=...) plans the fit itself."""
-        settings, network, terrain = self._settings, self._network, self._terrain
+        settings, network = self._settings, self._network
+        terrain = self._terrain.over(area, settings) if self._terrain else None
         if network and not self._gauges:
-            plan = method(*self._scaled(maxima), probes=(network.rows, network.columns))
+            plan = method(*self._scaled(maxima, terrain), probes=(network.rows, network.columns))
             summaries = dict(plan.summaries)
             features = terrain.at(network.rows, network.columns) if terrain else 1.0
             self._gauges = gauge_correction(network, maxima.durations, settings, summaries.pop("probes"), features)
             plan = replace(plan, summaries=summaries)
         else:
-            plan = method(*self._scaled(maxima))
+            plan = method(*self._scaled(maxima, terrain))
         plan.template.attrs.update(self._readings, min_depth=settings.min_depth)
 
         found = []
@@ -84,9 +83,12 @@ class Chain:
             found.append(uplift(self._choices))
         if self._choices.keep_dry_years:
             found.append(dry_years(maxima, settings, self._engine, plan.summaries.get("window_mean")))
-        return corrected(plan, maxima, settings, found, [as_observed(maxima, settings, tiles)] if self._factors else [])
+        restoring = [as_observed(maxima, settings, tiles)] if self._climate or terrain else []
+        return corrected(plan, maxima, settings, found, restoring)
 
-    def _scaled(self, maxima: Maxima) -> tuple[Maxima, FitSettings]:
-        if not self._factors:
+    def _scaled(self, maxima: Maxima, terrain: Terrain | None) -> tuple[Maxima, FitSettings]:
+        factors = [self._climate.factors(maxima.years)] if self._climate else []
+        factors += [terrain.factors()] if terrain else []
+        if not factors:
             return maxima, self._settings
-        return scaled(maxima, self._factors, self._settings.min_depth), replace(self._settings, min_depth=0.0)
+        return scaled(maxima, factors, self._settings.min_depth), replace(self._settings, min_depth=0.0)

@@ -1,6 +1,6 @@
 """`--climatology`: the sharp features of mean annual rainfall are taken out before the pooling, and put back after."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError, naming
+from hydrogrid.fitting.corrections.areas import square_mean
 from hydrogrid.fitting.corrections.correction import (
     Correction,
     multiply_index,
@@ -18,12 +19,14 @@ from hydrogrid.fitting.corrections.correction import (
     sums_around,
 )
 from hydrogrid.fitting.finishing import Step
+from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.fitting.screening import duration_labels
 from hydrogrid.formats.meaning.codes import USUAL_CODES
 from hydrogrid.formats.plain_maps import read_map
+from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.places.align import on_grid
-from hydrogrid.grid.places.spacing import even_spacing
+from hydrogrid.grid.places.spacing import cell_spacing, even_spacing
 from hydrogrid.grid.tiles import Tile, TileResult
 from hydrogrid.stats.pooling.smoothing import WINDOW_PER_DEVIATION
 
@@ -39,12 +42,13 @@ FAR = 1.5  # times the wettest other cell
 class Terrain:
     source: str
     grid: Grid
-    logarithms: np.ndarray  # of the climatology over its median, north up; 0 where it is not needed
+    logarithms: np.ndarray  # of the climatology over its median, north up; NaN where it is unknown
     exponents: np.ndarray  # for each duration
 
     @classmethod
-    def fitted(cls, source: Any, grid: Grid, means: np.ndarray) -> "Terrain":
-        """`means` are those of the maxima, as (duration, row, column) with north up."""
+    def fitted(cls, source: Any, maxima: Maxima, settings: FitSettings, means: np.ndarray) -> "Terrain":
+        """`means` are those of the first area's maxima, as (duration, row, column) with north up."""
+        grid = maxima.grid
         name = name_of(source, "the climatology")
         with naming(name):
             values, own_grid = read_map(source)
@@ -61,9 +65,16 @@ class Terrain:
                 f"maxima, such as {grid.north_up(annual)[tuple(bad[0])]:g} in row {bad[0][0]}, column {bad[0][1]}. "
                 "Fill it in there."
             )
-        logarithms = np.log(np.where(usable, annual / usual, 1))
-        exponents = rounded([_exponent(np.log(mean), logarithms, grid) for mean in means])
-        return cls(name, grid, logarithms.astype(np.float32), exponents)
+        terrain = cls(name, grid, np.log(np.where(usable, annual / usual, np.nan)).astype(np.float32), np.empty(0))
+        logarithms = terrain.over(maxima.areas[0] if maxima.areas else 0, settings).logarithms
+        return replace(terrain, exponents=rounded([_exponent(np.log(mean), logarithms, grid) for mean in means]))
+
+    def over(self, area: float, settings: FitSettings) -> "Terrain":
+        """As blunt as rain that is averaged over this area [km2]."""
+        if not area or np.isnan(self.logarithms).all():
+            return self
+        means = square_mean(np.exp(self.logarithms), area, cell_spacing(self.grid, settings.cell_size))
+        return replace(self, logarithms=np.log(means, dtype=np.float32))
 
     def factors(self) -> xr.Variable:
         """What takes the features out of the maxima."""
@@ -98,7 +109,7 @@ def _exponent(means: np.ndarray, annual: np.ndarray, grid: Grid) -> float:
     rows, columns = np.nonzero(np.isfinite(means))
     if not len(rows):
         return 0.0
-    both, kept, slope = np.array([annual[rows, columns], means[rows, columns]]), np.ones(len(rows), bool), 0.0
+    both, kept, slope = np.array([annual, means], float)[:, rows, columns], np.ones(len(rows), bool), 0.0
     for _ in range(ROUNDS):
         sums = sums_around(rows, columns, [kept, *(both * kept)], SMOOTHING * WINDOW_PER_DEVIATION, even_spacing(grid))
         x, y = both - np.divide(sums[1:], sums[0], out=both.copy(), where=sums[0] > 0)
@@ -113,7 +124,7 @@ def _exponent(means: np.ndarray, annual: np.ndarray, grid: Grid) -> float:
 
 
 def _features(exponents: np.ndarray, logarithms: np.ndarray) -> np.ndarray:
-    return np.exp(np.multiply.outer(exponents, logarithms)).astype(np.float32)
+    return np.exp(np.multiply.outer(exponents, np.nan_to_num(logarithms))).astype(np.float32)
 
 
 def _put_back(exponents: np.ndarray, result: TileResult, tile: Tile, logarithms: np.ndarray) -> None:

@@ -94,7 +94,7 @@ def find_places(table: Table) -> Places:
         return _on_degrees(table, latitude, longitude)
     raise InputError(
         f"{table.path}: none of {quoted(table.columns)} says where a row lies. "
-        "Give a header with a column 'mesh', or with 'lat' and 'lon'. For one gauge, use `hydrogrid site`."
+        "Give a header with a column 'mesh', or with 'lat' and 'lon'. For gauges or basins, use `hydrogrid site`."
     )
 
 
@@ -167,7 +167,8 @@ def _on_degrees(table: Table, latitude: str, longitude: str) -> Places:
     taken = np.unique(cells)
     if len(taken) > 4 and np.mean(np.isin(taken + 1, taken) | np.isin(taken + width, taken)) < 0.25:
         raise InputError(
-            f"{table.path}: the places are scattered, not on a regular grid. For gauges, use `hydrogrid site`."
+            f"{table.path}: the places are scattered, not on a regular grid. "
+            "For gauges, use `hydrogrid site`, or `fit --like GRID`."
         )
     grid = geographic_grid(
         np.round(south + row_step * np.arange(height), 9), np.round(west + column_step * np.arange(width), 9)

@@ -193,6 +193,17 @@ def test_the_areal_factor_is_the_level_over_the_squares_mean(grid):
     np.testing.assert_array_equal(Levels.of(result).at_area(25).level(100, 0), levels[2])
     with pytest.raises(hydrogrid.InputError, match="only 0, 9, 25"):
         Levels.of(result).at_area(10)
+    with pytest.raises(hydrogrid.InputError, match="lack the area 0"):
+        hydrogrid.fit(maxima.sel(area=9), **POOLED, gauges=gauges_on(grid))
+
+
+def test_an_area_has_the_climatologys_features_as_blunt_as_its_own_rain(grid):
+    ridge = xr.ones_like(grid[0]).drop_vars("year")
+    ridge[:, 9] = 1.45
+    shapes = [ridge, *(ridge.rolling(lon=side, center=True, min_periods=1).mean() for side in (3, 5))]
+    result = hydrogrid.fit(with_areas(grid, shapes), **POOLED, cell_size=1, climatology=1500 * ridge)
+    for index, shape in zip(result.index_rainfall, shapes, strict=True):
+        np.testing.assert_allclose(index.mean("lat"), gumbel_r.mean(30, 8) * shape[0], rtol=0.05)
 
 
 @pytest.fixture(scope="module")
