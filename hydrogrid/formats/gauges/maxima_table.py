@@ -19,8 +19,8 @@ from hydrogrid.formats.meaning.verdict import left_out_notes
 from hydrogrid.formats.tables.headers import plain
 from hydrogrid.formats.tables.legend import stated_codes, stated_units
 from hydrogrid.formats.tables.part_years import FULL_YEAR_DAYS, days_columns, kept_rows, names_days, suggest_days_column
-from hydrogrid.formats.tables.row_keys import COUNTER, YEAR_NAMES, read_years
-from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
+from hydrogrid.formats.tables.row_keys import YEAR_NAMES, is_counter, read_years
+from hydrogrid.formats.tables.table_reader import Table, quoted
 from hydrogrid.formats.tables.written_durations import duration_in, titled_unit
 from hydrogrid.grid.units import conversion
 from hydrogrid.grid.world_records import world_record
@@ -76,7 +76,7 @@ class MaximaTable:
             return self.table.columns
         keys = self.site_column, self._days, self._rank, self._year, *filter(names_days, days_columns(self.table))
         named = [name for name in self.table.columns if name not in keys and not _NOT_RAIN.fullmatch(plain(name))]
-        return [name for name in named if self.table.kind(name) == "number" and not COUNTER.fullmatch(bare_name(name))]
+        return [name for name in named if self.table.kind(name) == "number" and not is_counter(self.table, name)]
 
     def only_column(self, column: str | None) -> str:
         if column is not None:

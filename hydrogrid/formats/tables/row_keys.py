@@ -4,12 +4,19 @@ import re
 
 import numpy as np
 
-from hydrogrid.formats.tables.table_reader import Table
+from hydrogrid.formats.tables.table_reader import Table, bare_name
 from hydrogrid.formats.tables.written_dates import ERAS
 from hydrogrid.limits import MAX_YEARS
 
 YEAR_NAMES = ("year", "年", "年度", "西暦", "西暦年", "yr", "yyyy", "years", "water year", "jahr", "観測年", "対象年")
 COUNTER = re.compile(r"no|id|index|fid|objectid|row|番号|column1|unnamed0")
+
+
+def is_counter(table: Table, column: str) -> bool:
+    """By its name, or because it stands first and runs 1, 2, 3 and so on."""
+    cells = table.text(column, np.s_[:10]).tolist()
+    runs_on = len(table.columns) > 2 and cells == [str(number) for number in range(1, 11)]
+    return bool(COUNTER.fullmatch(bare_name(column))) or (runs_on and column == table.columns[0])
 
 
 def read_years(table: Table, column: str) -> np.ndarray:

@@ -18,6 +18,7 @@ _ANY_UNIT = "|".join(_UNITS.values())
 _TERM = re.compile(rf"(?<![\d.,])(\d+[/⁄][1-9]\d*|\d+(?:[.,]\d+)?|[.,]\d+)[ -]?({_ANY_UNIT})(?![a-z])")
 _HOURS_AND_MINUTES = re.compile(r"(?<![\d.,])(\d+) ?(?:h|時間) ?([0-5]\d)(?: ?(?:min|m|分))?(?![\da-z])")
 _TITLED = re.compile(rf"(?:\b(?:in|en|em) |[(\[:] ?|(?:duration|dauer|duree|duracion)s? )({_ANY_UNIT})(?![a-z/])")
+_MENTIONED = re.compile(rf"\b(?=\w\w\w)({_ANY_UNIT})(?:ly)?\b(?![ -](?:data|values|rec|series|obs))")
 
 
 def duration_in(name: str, unit: int = 1) -> int | None:
@@ -40,11 +41,17 @@ def duration_in(name: str, unit: int = 1) -> int | None:
 
 
 def titled_unit(table: Table) -> int | None:
-    """The minutes in one of the bare numbers that head a table's columns. None if the titles name several units."""
+    """The minutes in one of the bare numbers that head a table's columns. None if that is in doubt."""
     lines = [words(line) for line in (*table.titles, table.columns[0])]
     stated = {_minutes_in(unit) for line in lines for unit in _TITLED.findall(line)}
     # 'Hours' may also stand alone above the numbers.
     stated |= {_minutes_in(above) for above, *_ in table.headings if re.fullmatch(_ANY_UNIT, words(above))}
+    numbers = {int(name) for name in table.columns if name.isdecimal()}
+    if not stated and numbers and (min(numbers) <= 3 or 24 in numbers) and max(numbers) < 360:
+        # Such numbers are seldom minutes, so any mention of a unit counts.
+        stated = {_minutes_in(unit) for line in lines for unit in _MENTIONED.findall(line)}
+        if not stated and 24 in numbers and "coverage" not in table.columns:
+            return None
     return None if len(stated) > 1 else stated.pop() if stated else 1
 
 
