@@ -13,11 +13,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from hydrogrid import InputError, annual_maxima, design_sheet
 from hydrogrid.formats.gauges.description import describe_table
+from hydrogrid.formats.gauges.maxima_table import MaximaTable
 from hydrogrid.formats.gauges.outages import without_outages
 from hydrogrid.formats.gauges.series import INCOMPLETE
 from hydrogrid.formats.gauges.series_reader import read_gauge
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.tables import text_files
+from hydrogrid.formats.tables.place_table import read_places
 from hydrogrid.formats.tables.table_reader import read_table
 from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.maxima.of_series import gauge_maxima
@@ -430,3 +432,50 @@ def test_a_gauge_is_inspected_without_heavy_libraries(save):
     )
     path = save(days_of("date,rain_mm", 0, 2, 5))
     assert subprocess.check_output([sys.executable, "-c", code, path], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("name", ["rain_1h_mm", "rain_last_hour", "precip_60min", "hourlyrainin"])
+def test_a_heading_that_names_a_longer_period(save, name):
+    with pytest.raises(InputError, match="--period 60min"):
+        read_gauge(save(f"time,{name}\n2006-01-01 00:10,0\n2006-01-01 00:20,1\n"))
+
+
+def test_a_series_by_plain_dates():
+    rain = pd.Series([3.0, 9.0, 1.0], pd.date_range("2006-12-30", periods=3).date)
+    assert annual_maxima(rain, durations="1d", min_coverage=0)[1440].tolist() == [9, 1]
+
+
+@pytest.mark.parametrize(
+    ("title", "header", "minutes"),
+    [
+        ("n-day maxima\n", "1,3", [1440, 4320]),
+        ("Maxima of 6 and 24 hours\n", "6,24", [360, 1440]),
+        ("From hourly data\n", "60,120", [60, 120]),
+        ("", "1,24", []),
+    ],
+)
+def test_bare_durations_that_are_seldom_minutes(save, title, header, minutes):
+    table = MaximaTable(read_table(save(f"{title}year,{header}\n2001,20.5,30.5\n2002,21.5,33.5\n")))
+    assert list(table.duration_columns().values()) == minutes
+
+
+def test_a_first_column_of_ranks_under_any_name(save):
+    path = save({"m": range(1, 13), "year": range(2001, 2013), "rain_mm": np.arange(90.5, 78.5, -1)})
+    assert MaximaTable(read_table(path)).only_column(None) == "rain_mm"
+
+
+@pytest.mark.parametrize("header", ["lat_S,lon_W", "Lat °S,West longitude", "Latitud Sur,Longitud Oeste"])
+def test_sides_in_the_headings_of_places(save, header):
+    (place,) = read_places(save(f"name,{header}\nMill,1.0,2.0\n"))
+    assert (place.latitude, place.longitude) == (-1, -2)
+
+
+def test_moving_totals_are_told_from_rain_that_was_spread():
+    times = pd.date_range("2006-06-01", periods=3000, freq="10min")
+    rain = pd.Series(showers(len(times)), times)
+    moving, options = rain.rolling(6, min_periods=1).sum().round(1), {"durations": "3h", "min_coverage": 0}
+    with pytest.raises(InputError, match="--period 60min"):
+        annual_maxima(moving, **options)
+    assert_allclose(annual_maxima(moving, period="1h", **options)[180], rain.rolling(18).sum().max(), rtol=1e-6)
+    spread = pd.Series(showers(500, 0.4).repeat(6), times)
+    assert_allclose(annual_maxima(spread, **options)[180], spread.rolling(18).sum().max(), rtol=1e-6)

@@ -18,6 +18,7 @@ _SOURCE = "the Series"
 def from_pandas(rain: pd.Series, reading: ReadingOptions, timezone: str | None = None) -> GaugeSeries:
     """The index holds the times, and `attrs` may hold the units."""
     index = rain.index.to_timestamp() if isinstance(rain.index, pd.PeriodIndex) else rain.index
+    index = pd.DatetimeIndex(index) if index.inferred_type == "date" else index  # as grouping by date leaves it
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans or len(index) < 2:
         raise InputError(f"{_SOURCE} needs a time for each of two values or more. Give it a DatetimeIndex.")
     try:

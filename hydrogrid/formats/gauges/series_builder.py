@@ -9,6 +9,7 @@ import numpy as np
 
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.gauges.local_clock import without_summer_time
+from hydrogrid.formats.gauges.moving_totals import steps_in_moving_total
 from hydrogrid.formats.gauges.series import INCOMPLETE, LISTED, GaugeSeries, format_time
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.depths import depths_of, in_millimetres
@@ -125,6 +126,12 @@ def _with_depths(
         rows = np.flatnonzero(values.days > period / 1440)
         for row in rows[~np.isnan(depths[slots[rows]])]:
             long_totals[int(slots[row])] = -(-round(values.days[row] * 1440) // axis.step), float(depths[slots[row]])
+    if not (options.period or options.accumulated) and (steps := steps_in_moving_total(depths)):
+        long, short = format_duration(steps * axis.step), format_duration(axis.step)
+        raise InputError(
+            f"'{name}' looks like a moving total: each shower stays in it for {long}. "
+            f"Give --period {long} if the totals overlap, or --period {short} if each is of its own step."
+        )
     _take_out(long_totals, depths, marks)
     series = replace(
         axis, depths=depths[None], columns=(name,), stamps_end_step=meaning.stamps == "end", marks=marks,

@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydrogrid.formats.meaning.quantities import names_rain, names_rate, other_quantity
+from hydrogrid.formats.meaning.quantities import names_peak, names_rain, names_rate, other_quantity, words
 
 _PERIOD = re.compile(
     r"(?<![\d.])(\d+)[ -]?(h|hr|hour|min|minute)(?:s|ly)?\b[ -]?(?:accum|total|sum|precip|rain|qpe)"
     r"|(?:accum\w*|total|sum|qpe) (?:\w+ )?(?:over|in|of)? ?(?:the )?(?:last |past |previous )?(\d+)[ -]?(h|min)"
+)
+# Too loose for a description, which may only tell what the values were made from.
+_PERIOD_IN_NAME = re.compile(
+    r"^hourly ?(?:rain|prec)|^(?:rain|prec|prcp|rr)[a-z]* ?(?:(?:last|past) ?hour|(?:(?:last|past) ?)?(\d+) ?(h|min))"
 )
 _TIME_METHOD = re.compile(r"\b(?:\w*time|t|step):\s*(?:\w+:\s*)*(\w+)[^(:]*(?:\(interval:\s*([\d.]+)\s*(\w))?")
 _MINUTES_IN = {"s": 1 / 60, "m": 1, "h": 60, "d": 1440}
@@ -46,11 +50,13 @@ class Declared(NamedTuple):
         return names_rate(f"{self.name} {self.description}")
 
     def named_period(self) -> int | None:
-        """The minutes in a name such as '1-hour accumulation'."""
-        match = _PERIOD.search(self._words)
-        if not match:
+        """The minutes in a name such as '1-hour accumulation' or 'rain_1h'."""
+        if match := _PERIOD.search(self._words):
+            return int(match[1] or match[3]) * int(_MINUTES_IN[(match[2] or match[4])[0]]) or None
+        match = _PERIOD_IN_NAME.search(words(self.name))
+        if not match or names_peak(self.name) or names_rate(self.name):
             return None
-        return int(match[1] or match[3]) * int(_MINUTES_IN[(match[2] or match[4])[0]]) or None
+        return int(match[1] or 1) * int(_MINUTES_IN[(match[2] or "h")[0]]) or None
 
 
 def stated_units(attributes: Mapping[Any, Any]) -> str | None:

@@ -18,7 +18,7 @@ _ANY_UNIT = "|".join(_UNITS.values())
 _TERM = re.compile(rf"(?<![\d.,])(\d+[/⁄][1-9]\d*|\d+(?:[.,]\d+)?|[.,]\d+)[ -]?({_ANY_UNIT})(?![a-z])")
 _HOURS_AND_MINUTES = re.compile(r"(?<![\d.,])(\d+) ?(?:h|時間) ?([0-5]\d)(?: ?(?:min|m|分))?(?![\da-z])")
 _TITLED = re.compile(rf"(?:\b(?:in|en|em) |[(\[:] ?|(?:duration|dauer|duree|duracion)s? )({_ANY_UNIT})(?![a-z/])")
-_MENTIONED = re.compile(rf"\b(?=\w\w\w)({_ANY_UNIT})(?:ly)?\b(?![ -](?:data|values|rec|series|obs))")
+_MENTIONED = re.compile(rf"\b(?=\w\w\w)({_ANY_UNIT})(?:ly dur\w+)?\b(?![ -](?:data|values|rec|series|obs))")
 
 
 def duration_in(name: str, unit: int = 1) -> int | None:

@@ -17,17 +17,18 @@ log = logging.getLogger(__name__)
 
 RECORD = "record"
 
+_SIDE = re.compile(r"(?i)(?:^|[\s_°]+)(?:deg[\s_]?)?(?:[nsew]|north|south|east|west|norte|sur|este|oeste)(?=$|[\s_])")
 # Headings, in lower case and without spaces, underscores or anything in brackets. Earlier ones are preferred.
 _HEADINGS = {
     "name": ("name", "place", "placename", "site", "sitename", "station", "stationname", "gauge", "location", "label",
              "地点名?", "名称", "名前", "地名", "場所", "観測所名?", "気象官署(地点)?名?", "id"),
     "mesh": ("mesh3?(code|id)?", "(3次|三次|基準|標準地域|地域)?メッシュ(gsi)?(コード|番号)?"),
-    "lat": ("lat", "latitude", "緯度", "北緯", "南緯"),
-    "lon": ("lon", "long", "lng", "longitude", "経度", "東経", "西経"),
+    "lat": ("lat", "latitude?", "緯度", "北緯", "南緯"),
+    "lon": ("lon", "long", "lng", "longitude?", "経度", "東経", "西経"),
     "duration": ("duration", "継続時間"),
     RECORD: ("(gauge|gage)?record(mm)?", "極値", "既往最大値?"),
 }  # fmt: skip
-_SOUTH_OR_WEST = {"lat": ("S", "s|south|southern|南緯"), "lon": ("W", "w|west|western|西経")}
+_SOUTH_OR_WEST = {"lat": ("S", "s|south|southern|sur|sud|南緯"), "lon": ("W", "w|west|western|oeste|ouest|西経")}
 _LEVEL = re.compile(
     r"(?P<before>(?:gauge|gage)?(?:(?:return)?levels?|rl|rp|t)?)(?P<period>\d+(?:\.\d+)?)"
     r"(?P<after>(?:y|yrs?|years?|年)?(?:(?:return)?level|確率(?:値|雨量)?)?)(?:mm)?"
@@ -36,9 +37,9 @@ _LEVEL = re.compile(
 
 def role_of(heading: object) -> str | float | None:
     """What a column holds: 'name', 'mesh', 'lat', 'lon', 'duration', 'record', or a gauge's return period."""
-    plain = _plain(heading)
+    plain, sideless = _plain(heading), _plain(_SIDE.sub("", str(heading), count=1))
     for role, patterns in _HEADINGS.items():
-        if re.fullmatch("|".join(patterns), plain):
+        if re.fullmatch("|".join(patterns), sideless if role in _SOUTH_OR_WEST else plain):
             return role
     match = _LEVEL.fullmatch(plain)
     # 2006 and 2006年 are years of a record, not return periods.
