@@ -26,7 +26,7 @@ def synthetic_gauge(rng: np.random.Generator, shape: float, correlation: float, 
     return dict(zip(MINUTES.tolist(), depths.T, strict=True))
 
 
-def main(gauges: int = 300) -> None:
+def main(gauges: int = 200) -> None:
     logging.getLogger("hydrogrid").setLevel(logging.ERROR)
     for seed, (shape, correlation, is_told) in enumerate(CASES):
         rng, truth = np.random.default_rng(seed), stats.genextreme.isf(0.01, shape, 7, 2.2) * SCALING[:, None]

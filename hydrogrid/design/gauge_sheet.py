@@ -128,7 +128,7 @@ def _method(model: GaugeModel) -> str:
     if len(model.minutes) == 1:
         return "annual maxima of one duration"
     theta, eta = np.ravel(model.fit.scaling)
-    return f"all durations at once (Koutsoyiannis): intensities scaled by (d + {theta:.3g} min)^{eta:.3f}"
+    return f"all durations at once (Koutsoyiannis): intensities scaled by (d + {theta:.2f} min)^{eta:.3f}"
 
 
 def _distribution(model: GaugeModel) -> str:
