@@ -9,7 +9,7 @@ from hydrogrid.errors import InputError
 from hydrogrid.notation import parse_duration, split_list
 
 from . import gauge_options as gauge
-from . import options, place_options
+from . import maxima_options, options, place_options
 
 # Names of options, for `gauge.refuse`.
 GAUGE_FIT = "columns days_column min_days distribution estimator min_years keep_dry_years min_depth"
@@ -32,7 +32,15 @@ inputs = options.together(
     click.option("--durations", metavar="TIMES", help="The input's durations to use.  [default: all, or the usual]"),
     columns,
 )
-gauge_fit = options.together(gauge.distribution, gauge.estimator, gauge.min_years, dry_years, gauge.days, gauge.series)
+gauge_fit = options.together(
+    gauge.distribution,
+    gauge.estimator,
+    gauge.min_years,
+    dry_years,
+    gauge.days,
+    gauge.series,
+    maxima_options.fixed_interval,
+)
 CELL = "mesh", "at", "area", "durations"
 FITTING = "distribution", "estimator", "min_years", "keep_dry_years", "min_depth"
 

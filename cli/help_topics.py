@@ -14,7 +14,7 @@ _COMMANDS = {
 }
 # A flag is under the first topic that names it, or else among the command's own, which come first.
 _ON_GRIDS = {
-    OWN: "method distribution interval places area",
+    OWN: "method distribution interval places area fixed-interval",
     "Regions and pooling": "neighbourhood zones zone-field windows keep-edges cell-size dependence "
     "keep-discordant all-heterogeneity simulations seed",
     "Each cell alone": "estimator ranks",
@@ -36,7 +36,7 @@ _OF_COMMAND = {
         "Sites as one region": "regional keep-discordant simulations seed",
     },
     "ranks": {OWN: "ranks distribution estimator duration"},
-    "maxima": {OWN: "ranks"},
+    "maxima": {OWN: "ranks fixed-interval", "Over areas": "areas min-area-share basins basin-field"},
     "point": {OWN: "duration maxima"},
     "sheet": {"Place in a fit": "maxima", "Fitting a gauge": "interval"},
     "summary": {OWN: "duration seed"},
@@ -44,7 +44,7 @@ _OF_COMMAND = {
 }
 _SHARED = {
     "Place in a fit": "mesh at places area",
-    "Fitting a gauge": "shape distribution estimator",
+    "Fitting a gauge": "shape distribution estimator fixed-interval",
     "Which years and cells count": "years year-start months timezone min-years min-coverage min-days days-column "
     "keep-large min-depth keep-dry-years bbox mask skip-bad",
     "Reading the input": "variable column columns site site-column duration units accumulated period stamps max-rate "

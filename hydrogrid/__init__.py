@@ -12,6 +12,7 @@ from hydrogrid.version import __version__
 
 _HOMES = {
     "sample": "hydrogrid.grid.sample",
+    "sample_archive": "hydrogrid.grid.sample_archive",
     "annual_maxima": "hydrogrid.maxima.in_memory",
     "inspect": "hydrogrid.maxima.inspection",
     "write_maxima": "hydrogrid.maxima.of_files",

@@ -5,7 +5,7 @@ import click
 
 from .. import design_inputs as design
 from .. import gauge_options as gauge
-from .. import options, place_options, summary_options
+from .. import maxima_options, options, place_options, summary_options
 from ..console import log, provenance
 from ..printing import prepare_streams, print_json, print_table
 
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 @click.option("--interval", type=float, help="For a gauge: the limits' confidence level.  [default: 0.9]")
 @click.option("--distribution", metavar="NAME", help="For a gauge's maxima.  [default: gev]")
 @options.together(gauge.estimator, gauge.min_years, design.dry_years, design.columns, gauge.days, gauge.series)
+@maxima_options.fixed_interval
 @options.as_json
 @options.common
 def command(

@@ -12,7 +12,7 @@ from hydrogrid.errors import InputError
 from hydrogrid.grid.sample import LAST_YEAR
 
 CELL = 0.1  # degrees
-STORMS_A_YEAR = 70
+STORMS_A_YEAR = 140  # on and around the usual grid
 _STORAGE = {"dtype": "int16", "scale_factor": np.float32(0.1), "_FillValue": -1, "zlib": True, "complevel": 1}
 
 
@@ -38,7 +38,9 @@ def sample_archive(*, rows: int = 20, columns: int = 30, n_years: int = 16, seed
         "lat": ("lat", 32.6 + CELL * (np.arange(rows) + 0.5), {"units": "degrees_north"}),
         "lon": ("lon", 132 + CELL * (np.arange(columns) + 0.5), {"units": "degrees_east"}),
     }
-    return xr.Dataset({"rain": rain, "time_bounds": (("time", "end"), bounds)}, axes, {"title": "Synthetic hourly rain"})
+    return xr.Dataset(
+        {"rain": rain, "time_bounds": (("time", "end"), bounds)}, axes, {"title": "Synthetic hourly rain"}
+    )
 
 
 def _year_of_rain(seed: list[int], shape: tuple[int, int, int]) -> np.ndarray:
@@ -49,8 +51,8 @@ def _year_of_rain(seed: list[int], shape: tuple[int, int, int]) -> np.ndarray:
         hours = int(min(rng.lognormal(2.3, 0.7), 96)) + 1
         start, age = rng.integers(shape[0] - hours), np.linspace(-1, 1, hours + 2)[1:-1, None, None]
         centre, drift = rng.uniform(-10, np.add(shape[1:], 10)), rng.normal(0, 4, 2)
-        distance = np.hypot(y - centre[0] - drift[0] * age, x - centre[1] - drift[1] * age) / rng.uniform(6, 16)
+        distance = np.hypot(y - centre[0] - drift[0] * age, x - centre[1] - drift[1] * age) / rng.uniform(4, 10)
         showers = rng.gamma(2, 0.5, (hours, 1, 1)) * rng.gamma(12, 1 / 12, distance.shape)
-        storm = rng.gamma(3, 3.5) * terrain * (1 - age**2) * np.exp(-(distance**2)) * showers
+        storm = rng.gamma(4, 2) * terrain * (1 - age**2) * np.exp(-(distance**2)) * showers
         rain[start : start + hours] += np.where(storm < 0.5, 0, storm.round(1))
     return rain
