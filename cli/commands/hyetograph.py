@@ -153,7 +153,9 @@ def _levels(
     gauge.refuse(given, "intensities", "with a file")
     if is_given and not is_fit and (not source or source.is_series):
         gauge.refuse(
-            given, f"return_period durations from_sheet {design.GAUGE_FIT}", "where --total and --peak are given"
+            given,
+            f"return_period durations from_sheet fixed_interval {design.GAUGE_FIT}",
+            "where --total and --peak are given",
         )
         return None, None
     if is_given:

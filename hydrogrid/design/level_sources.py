@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrogrid.design.formula_maps import cell_levels
 from hydrogrid.design.gauge_formulas import gauge_method
-from hydrogrid.design.sheet import Sheet
+from hydrogrid.design.sheet import FIXED_INTERVAL, NOT_APPLIED, Sheet
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
 from hydrogrid.formats.netcdf.own_files import read_levels
@@ -22,6 +22,7 @@ from hydrogrid.stats.distributions.names import NAMES, TITLES
 log = logging.getLogger(__name__)
 
 FIRST_YEAR = 1000  # a table without years counts its rows from 1
+_RAISED = {"fixed_interval": "Maxima of one to four steps were raised, since their windows cannot slide."}
 
 
 class Basis(NamedTuple):
@@ -50,7 +51,8 @@ def sheet_basis(sheet: Sheet) -> Basis:
     shape = "" if model.shape is None else f" with a shape of {model.shape:g}"
     estimator = f"{model.method.estimator}{shape}, all durations at once"
     count = model.maxima.shape[1] + model.dry_years
-    return Basis(sheet.source, model.method.distribution, estimator, sheet.years, count, {}, sheet.input_reading)
+    raised = {} if sheet.corrections[FIXED_INTERVAL] == NOT_APPLIED else _RAISED
+    return Basis(sheet.source, model.method.distribution, estimator, sheet.years, count, raised, sheet.input_reading)
 
 
 def is_fit(paths: tuple[Path, ...]) -> bool:
@@ -107,6 +109,7 @@ def gauge_maxima(
     records, rule = source.duration_records(columns, durations, also, fewest=2), DryRule(keep_dry_years, min_depth)
     years = sorted({int(y) for one in records.values() for y in one.years[rule.split(one.values)[0] | keep_dry_years]})
     corrections = {"dry_years": "Dry years count as a share apart."} if keep_dry_years else {}
+    corrections |= _RAISED if source.has_fixed_interval else {}
     return {minutes: record.values for minutes, record in records.items()}, Basis(
         source.paths[0].name,
         *gauge_method(distribution, estimator),

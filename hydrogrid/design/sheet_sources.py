@@ -123,11 +123,6 @@ def _of_gauge(source: Any, request: Request, duration: str | int | None, given: 
         _refuse({"duration": duration}, "a series, whose rows --durations picks")
         gauge.check_step(request.minutes or ())
         beyond = [str(t) for t in request.minutes or () if t > usual_durations(gauge.series.period)[-1]]
-        is_fixed = gauge.fixed_interval
-    else:
-        is_fixed = gauge.table.has_fixed_interval
-        why = "which has it already" if is_fixed else "whose step is unknown"
-        _refuse({"fixed_interval": gauge.fixed_interval}, f"a table of maxima, {why}")
     records = gauge.duration_records(columns, duration, beyond)
     with naming(gauge.paths[0]):
         sheet = gauge_sheet(records, request, **fitting)
@@ -135,7 +130,7 @@ def _of_gauge(source: Any, request: Request, duration: str | int | None, given: 
         sheet,
         place=f"The gauge of {gauge.paths[0].name}",
         source=", ".join(path.name for path in gauge.paths),
-        corrections={**sheet.corrections, **(_FIXED if is_fixed else {})},
+        corrections={**sheet.corrections, **(_FIXED if gauge.has_fixed_interval else {})},
         input_reading=gauge.reading,
     )
 

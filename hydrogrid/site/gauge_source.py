@@ -86,6 +86,9 @@ class GaugeSource:
         names = "year_start", "months", "timezone", "accumulated", "period", "stamps", "max_rate"
         self._refuse("this table", **{name: getattr(self, name) for name in names})
         self._refuse("this table", min_coverage=None if self.days_column else self.min_coverage)
+        if self.fixed_interval:
+            why = "which has it already" if self.table.has_fixed_interval else "whose step is unknown"
+            self._refuse(f"a table of maxima, {why}", fixed_interval=True)
         if self.min_days is not None and not self.days_column:
             raise InputError("--min-days needs the column that counts the days. Name it with --days-column.")
         return False
@@ -106,6 +109,10 @@ class GaugeSource:
         if self.site is not None:
             table, _ = station_rows(table, self.site, self.site_column)
         return MaximaTable(table, self.site_column, self.days_column, self.years, self.options, self.keep_large)
+
+    @property
+    def has_fixed_interval(self) -> bool:
+        return self.fixed_interval if self.is_series else self.table.has_fixed_interval
 
     @property
     def has_sites_in_columns(self) -> bool:

@@ -97,6 +97,18 @@ def test_a_storm_can_take_the_sheets_depths(cli, table):
     assert [window["level"] for window in storm["windows"]] == pytest.approx(np.ravel(sheet["depth"]))
 
 
+def test_a_daily_series_is_raised_for_fixed_intervals_and_says_so(cli, table, tmp_path):
+    days = pd.date_range("2001", "2012-12-31")
+    rain = np.random.default_rng(0).gamma(0.3, 12, len(days)).round(1)
+    series = write_table(tmp_path / "daily.csv", date=days.strftime("%Y-%m-%d"), rain_mm=rain)
+    plain, raised = (as_json(cli, "sheet", series, *flag) for flag in ([], ["--fixed-interval"]))
+    assert np.divide(raised["depth"], plain["depth"])[:, 0] == pytest.approx([1.14, 1.07, 1.04], abs=0.02)
+    assert raised["corrections"]["Fixed-interval correction"].startswith("applied")
+    for command in (["idf"], ["hyetograph", "--return-period", "10"]):
+        assert "were raised" in cli(*command, series, "--fixed-interval").stdout.splitlines()[-1]
+        assert "step is unknown" in cli(*command, table, "--fixed-interval", code=2).stderr
+
+
 def test_dry_years_are_a_share_apart():
     wet = pd.DataFrame(gauge())
     sheet = design_sheet(wet.reindex(range(50), fill_value=0), return_periods=[1.5, 50], keep_dry_years=True)
