@@ -83,8 +83,9 @@ def read_place(cells: Mapping[str | float, Any], headings: Mapping[str | float, 
     given = {role: cell for role, cell in cells.items() if str(cell).strip() not in ("", "nan", "None", "<NA>")}
     name = "" if cells.get("name") is None or cells["name"] != cells["name"] else str(cells["name"])
     try:
-        sided = {role: _on_its_side(given[role], role, headings[role]) for role in _SOUTH_OR_WEST if role in given}
-        place = _position({**given, **sided})
+        for role in filter(given.__contains__, _SOUTH_OR_WEST):
+            given[role] = _on_its_side(given[role], role, headings[role])
+        place = _position(given)
         gauge = {role: _depth(cell) for role, cell in given.items() if role == RECORD or not isinstance(role, str)}
         duration = given.get("duration")
         place = replace(place, gauge=gauge, duration=duration and parse_duration(str(duration)))
