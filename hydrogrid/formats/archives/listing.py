@@ -96,14 +96,16 @@ def holds_grids(path: str) -> bool:
 def _is_maxima(path: Path) -> bool:
     if not os.path.exists(path):
         return False
-    from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_netcdf
-
     try:
         if is_zarr(path):
             return os.path.isdir(os.path.join(path, "annual_maximum"))
-        if not is_netcdf(path):
-            return bool(re.match(rb"(#.*\n)*(site,)?year,[\w,]+\n", first_bytes(path, 4096)))
-        return "annual_maximum" in open_netcdf(path).variables
+        with open(path, "rb") as file:
+            if re.match(rb"(#.*\n)*(site,)?year,[\w,]+\n", file.read(4096)):
+                return True
+        # This brings xarray, which a gauge does without.
+        from hydrogrid.formats.netcdf.lazy_reader import is_netcdf, open_netcdf
+
+        return is_netcdf(path) and "annual_maximum" in open_netcdf(path).variables
     except InputError:
         return False
 
