@@ -53,8 +53,11 @@ def page_of_eight_durations(maxima: Path, work: Path) -> None:
     parts = [fit.assign({name: fit[name] * (each / 60) ** 0.35 for name in depths}) for each in minutes]
     eight = xr.concat(parts, "duration", data_vars=[name for name in fit.data_vars if name != "crs"])
     eight.assign_coords(duration=minutes).to_netcdf(work / "eight.nc")
+    seen = xr.load_dataset(maxima)["rainfall"].drop_vars("duration", errors="ignore").drop_attrs(deep=False)
+    scales = xr.DataArray(np.float32(minutes) / 60, {"duration": minutes}) ** 0.35
+    (scales * seen).rename("rainfall").assign_attrs(units="mm").to_netcdf(work / "eight_maxima.nc")
     page = work / "index.html"
-    cost = measure("report", work / "eight.nc", "-o", page, repeats=1)
+    cost = measure("report", work / "eight.nc", "--maxima", work / "eight_maxima.nc", "-o", page, repeats=1)
     show("report, Japan-sized, with eight durations and limits", cost.cpu, "s CPU")
     show("  its memory", cost.memory, "MB")
     show("  the page", page.stat().st_size / 1e6, "MB", at_most=10)

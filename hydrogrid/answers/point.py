@@ -41,10 +41,10 @@ DOUBTS = {
     "mean_too_high": "Its own records are clearly drier than its pooled mean, as in a rain shadow or a blocked beam, "
     "so its levels may be too high. Fit with --climatology or --keep-edges.",
 }
-_FLAGS = {"artefact": ARTEFACTS, "contradicted": CONTRADICTIONS}
+FLAGS = {"artefact": ARTEFACTS, "contradicted": CONTRADICTIONS}
 _SCORES = ("z", "z_adjusted")
 _BY_PERIOD = ("return_level", "areal_reduction_factor", *LIMITS)
-_FIELDS = ("status", "distribution", "parameters", "zone", *_FLAGS, *_BY_PERIOD, *_SINGLE, *_SCORES)
+_FIELDS = ("status", "distribution", "parameters", "zone", *FLAGS, *_BY_PERIOD, *_SINGLE, *_SCORES)
 
 
 def point(
@@ -106,7 +106,7 @@ def point(
 
 def flags_of(answers: Sequence[Answer]) -> list[str]:
     """The keys of DOUBTS that any of these answers has."""
-    return list(dict.fromkeys(answer[name] for answer in answers for name in _FLAGS if answer.get(name)))
+    return list(dict.fromkeys(answer[name] for answer in answers for name in FLAGS if answer.get(name)))
 
 
 def _warn_of_doubts(answers: Sequence[Answer]) -> None:
@@ -215,7 +215,7 @@ class _Lookup:
         answer |= self._pooling[duration]
         answer["parameters"] = values["parameters"]
         answer |= {field: values[field] for field in _SINGLE if field in values}
-        for field, flags in _FLAGS.items():
+        for field, flags in FLAGS.items():
             if field in values:
                 answer[field] = flags[values[field]] if values[field] else None
         answer["record_year"] = None if math.isnan(answer["record_year"]) else int(answer["record_year"])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrogrid.answers.point import pooling_figures
+from hydrogrid.answers.point import FLAGS, pooling_figures
 from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.stats.distributions.names import CANDIDATES, GUM, NAMES, REGIONAL
 from hydrogrid.stats.status import OK, REASONS
@@ -28,7 +28,7 @@ class FitRows:
         fitted = np.flatnonzero(self._status == OK)
         self._slot = np.cumsum(self._status == OK, dtype=np.int32) - 1
         self._values = {
-            name: fit.read(name, duration).ravel()[fitted] for name in (*_FIELDS, *_TESTS, "artefact") if name in fit
+            name: fit.read(name, duration).ravel()[fitted] for name in (*_FIELDS, *_TESTS, *FLAGS) if name in fit
         }
         self._levels = {period: fit.level(period, duration).ravel()[fitted] for period in periods}
         self._other = {period: values.ravel()[fitted] for period, values in other.items()}
@@ -60,8 +60,8 @@ class FitRows:
             return
         yield from _tests(values)
         if "artefact" in values:
-            flags = self._fit.flags("artefact").items()
-            flagged = {flag: int((values["artefact"] == code).sum()) for code, flag in flags if code}
+            codes = [(name, *each) for name in FLAGS if name in values for each in self._fit.flags(name).items()]
+            flagged = {flag: int((values[name] == code).sum()) for name, code, flag in codes if code}
             yield "pooling", {**self._pooling, **flagged}
         yield "distributions", self._distributions(values)
         own = {name: values[name] for name in _OWN if name in values}

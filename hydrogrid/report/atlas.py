@@ -2,6 +2,7 @@
 
 import logging
 import os
+import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields
@@ -16,7 +17,8 @@ from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.maxima.of_files import Inputs, are_grids, names_of, run_maxima
 from hydrogrid.report.up_to_date import Ledger, files_digest, last_arrival, options_digest
 from hydrogrid.runtime.atomic import check_output
-from hydrogrid.runtime.locations import as_path
+from hydrogrid.runtime.locations import as_path, is_url
+from hydrogrid.stats.status import OK
 
 if TYPE_CHECKING:
     from hydrogrid.grid.checked_maxima import Maxima
@@ -124,6 +126,8 @@ class AtlasRun:
         target = self.folder / MAXIMA
         before = self._ledger.sources_of(target)
         sources: dict[str, Any] = {"files": files_digest(files), "options": options_digest(self._of_maxima)}
+        if self._update and any(map(is_url, files)):  # only the store itself can say whether it grew
+            sources["asked"] = time.time()
         if sources.items() <= before.items():
             return before["period"]
         from hydrogrid.formats.maxima_writer import write_as_read
@@ -170,9 +174,15 @@ class AtlasRun:
         from hydrogrid.formats.netcdf.own_files import read_levels
         from hydrogrid.report.page.html_page import write_report
 
+        levels = read_levels(self.folder / LEVELS)
+        if not any((levels.read("status", at) == OK).any() for at in range(len(levels.minutes))):
+            raise InputError(
+                f"{levels.name}: no cell has a result, so there is nothing to map. A cell needs --min-years years, "
+                "each with --min-coverage of its steps. If the archive holds only a season, name it with --months."
+            )
         with self.progress("Drawing", None):
             choices = {"title": "Design rainfall atlas", "maxima": self._read(sources, reading)} | self._of_page
-            write_report(read_levels(self.folder / LEVELS), target, **choices)
+            write_report(levels, target, **choices)
 
     def _read(self, paths: list[Path], reading: Mapping[str, Any]) -> "Maxima":
         from hydrogrid.formats.grid_files import read_maxima

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from hydrogrid.answers.point import DOUBTS
 from hydrogrid.report.text_tables import (
     Column,
     Row,
@@ -16,7 +17,7 @@ from hydrogrid.report.text_tables import (
     table_of,
 )
 from hydrogrid.stats.distributions.names import NAMES
-from hydrogrid.stats.status import ARTEFACTS, REASONS
+from hydrogrid.stats.status import REASONS
 
 WHOLE_GRID = "(whole grid)"
 _CLASSES = {"H < -2": "below_minus_2", "-2 to 1": "minus_2_to_1", "1 to 2": "from_1_to_2", "H >= 2": "from_2"}
@@ -81,7 +82,7 @@ def _pooling(rows: Sequence[Row]) -> Iterator[_Part]:
     windows = {"mean": "window_mean", "L-CV": "window_l_cv", "L-skewness": "window_l_skewness"}
     columns = [column_of(f"{heading} (km)", key, ".1f") for heading, key in windows.items()]
     columns += [column_of("score", "score_pooled", ".4f"), column_of("score of 3x3", "score_3x3", ".4f")]
-    columns += [column_of(flag.replace("_", " "), flag, ",") for flag in ARTEFACTS if flag in rows[0]]
+    columns += [column_of(flag.replace("_", " "), flag, ",") for flag in DOUBTS if flag in rows[0]]
     yield _Part(
         "Pooling: windows, leave-one-year-out score (lower is better), and cells flagged", _whole(rows), columns
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hydrogrid.runtime.atomic import replacing
+from hydrogrid.runtime.locations import is_zarr
 from hydrogrid.version import __version__
 
 NAME = ".atlas.json"
@@ -58,7 +59,7 @@ def options_digest(options: Mapping[str, Any]) -> str:
     """An option that names a file stands for that file, and any of the same stem, such as a Shapefile's others."""
 
     def described(value: Any) -> Any:
-        if isinstance(value, str | os.PathLike) and os.path.exists(value):
+        if isinstance(value, str | os.PathLike) and (os.path.isfile(value) or is_zarr(value)):
             path = Path(value)
             others = [path.with_suffix(ending) for ending in (".dbf", ".prj") if path.suffix == ".shp"]
             return files_digest([path, *others])

@@ -56,9 +56,8 @@ def scale_for(layer: Layer, values: np.ndarray) -> Scale:
         return _sequential([0.5, 0.67, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2], "RdBu_r")
     if layer.flags:
         codes = [code for code in np.unique(values).tolist() if code in layer.flags]
-        colours = [
-            PLAIN if (layer.variable, code) == ("artefact", 0) else COLOURS[code % len(COLOURS)] for code in codes
-        ]
+        is_doubt = layer.variable in ("artefact", "contradicted")
+        colours = [PLAIN if is_doubt and not code else COLOURS[code % len(COLOURS)] for code in codes]
         return Scale(codes, [None, *colours], ["", *(layer.flags[code].replace("_", " ") for code in codes)])
     if layer.variable == "return_period":
         return _sequential([2, 5, 10, 20, 50, 100, 200, 500, 1000], "magma_r")

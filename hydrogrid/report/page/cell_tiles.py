@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hydrogrid.answers.fitted_maxima import maxima_on
+from hydrogrid.answers.point import FLAGS
 from hydrogrid.design.depth_table import DepthTable
 from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.fitted_levels import Levels
@@ -19,7 +20,7 @@ from hydrogrid.report.page.parts import Parts, pack
 TILE_SIDE = 32  # cells. It divides BLOCK_SIDE.
 _LEVELS = {"depth": "return_level", "lower": "return_level_lower", "upper": "return_level_upper"}
 # Steps in one unit of each.
-_FACTS = {"status": 1, "distribution": 1, "n_years": 1, "record_year": 1, "artefact": 1, "heterogeneity": 100}
+_FACTS = {"heterogeneity": 100} | dict.fromkeys(("status", "distribution", "n_years", "record_year", *FLAGS), 1)
 
 _Field = tuple[str, int, np.ndarray]  # a name, its steps in one unit, and its values as (row, cell)
 

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
@@ -14,7 +13,7 @@ import xarray as xr
 
 from hydrogrid.answers.fitted_maxima import checked_maxima
 from hydrogrid.answers.other_rain import rain_from
-from hydrogrid.answers.point import DOUBTS, point
+from hydrogrid.answers.point import DOUBTS, FLAGS, point
 from hydrogrid.answers.summary import summary
 from hydrogrid.design.fit_sheet import corrections_of
 from hydrogrid.errors import InputError, require_extra
@@ -41,7 +40,8 @@ from hydrogrid.version import __version__
 log = logging.getLogger(__name__)
 
 MOST_BYTES = 9_500_000  # so that the page can be sent by mail
-CSV_HEADER = ("duration_min", "return_period_years", "depth_mm", "lower_mm", "upper_mm", "intensity_mm_h")
+DEPTH_HEADER = ("duration_min", "return_period_years", "depth_mm", "lower_mm", "upper_mm", "intensity_mm_h")
+RATE_HEADER = ("duration_min", "return_period_years", "intensity_mm_h", "lower_mm_h", "upper_mm_h")
 _SCRIPTS = ("parts.js", "places.js", "map.js", "sheet.js", "main.js")
 _NOT_SETTINGS = (
     "Conventions",
@@ -55,7 +55,9 @@ _NOT_SETTINGS = (
     "input_",
 )
 # A pooled fit holds tests of the 3x3 around each cell, but does not rest on them. Its windows have a table.
-_NOT_POOLED = ("discordancy", "heterogeneity", "neighbourhood", "simulations", "keep_discordant", "windows")
+_NOT_POOLED = (
+    "discordancy", "heterogeneity", "distributions", "neighbourhood", "simulations", "keep_discordant", "windows",
+)  # fmt: skip
 
 
 def write_report(
@@ -133,9 +135,7 @@ def write_report(
 def _content(fit: Levels, durations: Sequence[int], tables: Mapping[str, Sequence[Row]], source: str) -> dict[str, Any]:
     """What the template shows of the whole fit."""
     unused = _NOT_POOLED if fit.method == "pooled" else ()
-    tables = {name: rows for name, rows in tables.items() if name not in unused}
     limits = f", with {float(fit.attributes['interval']):.0%} limits" if "interval" in fit.attributes else ""
-    quantity = "Depth" if fit.quantity == "rainfall" else fit.quantity.capitalize()
     basis = {
         "Source": source,
         "Years": fit.attributes.get("years"),
@@ -149,17 +149,23 @@ def _content(fit: Levels, durations: Sequence[int], tables: Mapping[str, Sequenc
         "source": source,
         "version": __version__,
         "facts": _facts(fit, tables, durations),
-        "table_title": f"{quantity} ({_table_units(fit)}) by duration and return period{limits}",
+        "table_title": f"{_table_quantity(fit)} ({_table_units(fit)}) by duration and return period{limits}",
         "has_intensities": bool(fit.durations) and fit.quantity == "rainfall",
         "warnings": str(fit.attributes.get("warnings", "")).splitlines(),
         "sentences": trust_sentences(fit, tables, durations),
         "basis": {name: value for name, value in basis.items() if value},
         "diagrams": [b64encode(ratio_diagram(fit, at, resolution)).decode() for at in durations],
-        "tables": summary_tables(tables),
+        "tables": summary_tables({name: rows for name, rows in tables.items() if name not in unused}),
         "settings": {
             key: _setting(value) for key, value in fit.attributes.items() if not key.startswith(_NOT_SETTINGS + unused)
         },
     }
+
+
+def _table_quantity(fit: Levels) -> str:
+    if fit.quantity != "rainfall":
+        return fit.quantity.replace("_", " ").capitalize()
+    return "Depth" if _table_units(fit) == DEPTH else "Intensity"
 
 
 def _table_units(fit: Levels) -> str:
@@ -169,17 +175,15 @@ def _table_units(fit: Levels) -> str:
 def _vocabulary(fit: Levels, durations: Sequence[int]) -> dict[str, Any]:
     """What the scripts need to put a cell's numbers and codes into words."""
     minutes = [fit.minutes[at] for at in durations]
-    in_units = "_mm" if _table_units(fit) == DEPTH else "_mm_h"
     return {
         "durations": [{"minutes": each, "label": format_duration(each) if each else ""} for each in minutes],
         "periods": fit.return_periods,
+        "quantity": _table_quantity(fit),
         "units": _table_units(fit),
-        "csvHeader": [re.sub("_mm$", in_units, heading) for heading in CSV_HEADER],
+        "csvHeader": DEPTH_HEADER if _table_units(fit) == DEPTH else RATE_HEADER,
         "reasons": list(REASONS.values()),
         "distributions": [TITLES.get(name, "") for name in NAMES],
-        "doubts": {code: DOUBTS.get(flag, "") for code, flag in fit.flags("artefact").items()}
-        if "artefact" in fit
-        else {},
+        "doubts": {name: [DOUBTS.get(flag, "") for flag in flags] for name, flags in FLAGS.items() if name in fit},
     }
 
 

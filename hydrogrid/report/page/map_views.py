@@ -31,6 +31,7 @@ LABELS = {
     "areal_reduction_factor": "Areal reduction factor",
     "gauge_factor": "Correction by gauges",
     "artefact": "Cells flagged in the pooling",
+    "contradicted": "Cells whose records contradict the pooled mean",
     "dry_share": "Share of dry years",
     "distribution": "Distribution",
     "heterogeneity": "Heterogeneity H",

@@ -8,7 +8,7 @@ const reducedVariate = (period) => -Math.log(-Math.log1p(-1 / period));
 function rowsOf(values) {
   return data.durations.map((duration, number) => {
     const list = (name) => values[`${number}/${name}`];
-    const facts = ["status", "distribution", "n_years", "record", "record_year", "artefact", "heterogeneity"];
+    const facts = ["status", "distribution", "n_years", "record", "record_year", "heterogeneity", ...Object.keys(data.doubts)];
     const lists = ["depth", "lower", "upper", "observed"];
     const row = { ...duration, ...Object.fromEntries([...facts.map((name) => [name, list(name)?.[0]]), ...lists.map((name) => [name, list(name)])]) };
     return { ...row, intensity: row.depth.map((depth) => (depth * 60) / (duration.minutes ?? NaN)) };
@@ -43,7 +43,7 @@ function csvOf(rows) {
   const lines = rows.flatMap((row) =>
     data.periods.map((period, i) => [row.minutes ?? "", period, ...[row.depth, row.lower, row.upper, row.intensity].map((list) => number(list?.[i]))]),
   );
-  return [data.csvHeader, ...lines].map((line) => `${line.join(",")}\r\n`).join("");
+  return [data.csvHeader, ...lines].map((line) => `${line.slice(0, data.csvHeader.length).join(",")}\r\n`).join("");
 }
 
 function svg(tag, attributes, ...children) {
@@ -79,7 +79,7 @@ function durationChart(rows) {
   const periods = usual.length > 1 ? usual : [...new Set([data.periods[0], data.periods.at(-1)])];
   const curves = periods.map((period) => rows.map((row) => [Math.log(row.minutes), row.depth[data.periods.indexOf(period)]]));
   const ticks = rows.map((row) => [Math.log(row.minutes), row.label]), most = Math.max(...curves.flat().map(([, depth]) => depth), 1);
-  return chart(`Depth by duration (${data.units})`, "Duration", ticks, [ticks[0][0], ticks.at(-1)[0]], most, ({ y, points }) =>
+  return chart(`${data.quantity} by duration (${data.units})`, "Duration", ticks, [ticks[0][0], ticks.at(-1)[0]], most, ({ y, points }) =>
     curves.flatMap((curve, i) => [
       svg("polyline", { points: points(curve), stroke: SERIES[i] }),
       svg("text", { x: 294, y: y(curve.at(-1)[1]) + 4, style: `fill: ${SERIES[i]}` }, `${periods[i]} yr`),
@@ -94,7 +94,7 @@ function frequencyChart(row) {
   const band = row.lower ? [...along(row.lower), ...along(row.upper).reverse()] : [], all = [...seen, ...band, ...along(row.depth)];
   const range = [Math.min, Math.max].map((end) => end(...all.map(([at]) => at)));
   const ticks = [1.1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 1e4, 1e5].map((period) => [reducedVariate(period), period]);
-  const title = `${row.label ? `${row.label} depth` : "Depth"} (${data.units})${seen.length ? ", and the years seen" : ""}`;
+  const title = `${row.label ? `${row.label} ${data.quantity.toLowerCase()}` : data.quantity} (${data.units})${seen.length ? ", and the years seen" : ""}`;
   const most = Math.max(...all.map(([, depth]) => depth).filter(Number.isFinite), 1);
   return chart(title, "Return period (years)", ticks.filter(([at]) => at >= range[0] && at <= range[1]), range, most, ({ x, y, points }) => [
     svg("polygon", { points: points(band), fill: SERIES[0], opacity: 0.16 }),
@@ -117,10 +117,12 @@ function showSheet({ name, cell, values }, duration) {
   const zone = values.zone?.[0] >= 0 ? `, in the zone ${data.zoneNames[values.zone[0]]}` : "";
   byId("place").textContent = name || "Design rainfall";
   byId("where").textContent = `The cell at ${where}${zone}`;
-  const doubts = [...new Set(rows.map((row) => row.artefact).filter(Boolean))].map((code) => {
-    const labels = rows.filter((row) => row.artefact === code && row.label).map((row) => row.label).join(", ");
-    return element("p", { className: "warning" }, `This cell is flagged${labels && ` for ${labels}`}. ${data.doubts[code] ?? ""}`);
-  });
+  const doubts = Object.entries(data.doubts).flatMap(([flag, meanings]) =>
+    [...new Set(rows.map((row) => row[flag]).filter(Boolean))].map((code) => {
+      const labels = rows.filter((row) => row[flag] === code && row.label).map((row) => row.label).join(", ");
+      return element("p", { className: "warning" }, `This cell is flagged${labels && ` for ${labels}`}. ${meanings[code] ?? ""}`);
+    }),
+  );
   byId("doubts").replaceChildren(...doubts);
   byId("depths").replaceChildren(designTable(rows, "depth"));
   byId("intensities")?.replaceChildren(designTable(rows, "intensity"));
