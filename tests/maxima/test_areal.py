@@ -14,7 +14,7 @@ from hydrogrid import InputError, annual_maxima
 from tests.maxima.plain import load
 
 DAYS = pd.date_range("2001-12-01", "2002-02-10")
-SHAPE = 11, 14
+SHAPE = 11, 16
 
 
 def rain():
@@ -158,7 +158,7 @@ def test_basins_weigh_cells_as_shapely_does(cli, tmp_path):
 
 
 def test_basins_on_latitude_and_longitude_weigh_the_true_area(tmp_path):
-    dataset, shape = geographic(np.arange(14.0), 30, 4), shapely.Polygon([(2.2, 36), (11, 40.5), (6, 69)])
+    dataset, shape = geographic(np.arange(16.0), 30, 4), shapely.Polygon([(2.2, 36), (11, 40.5), (6, 69)])
     basins = write_basins(tmp_path / "basins.geojson", {"Long": shape})
     x, y = np.meshgrid(dataset.lon, dataset.lat)
     weights = shapely.area(shapely.intersection(shapely.box(x - 0.5, y - 2, x + 0.5, y + 2), shape)) * np.cos(
