@@ -1,17 +1,22 @@
 """Runs dask tasks on a dask.distributed cluster. It is set up for unattended runs: every wait ends."""
 
+import asyncio
 import json
 import logging
 import os
 import re
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future
+from concurrent.futures import wait as wait_for
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from dask.delayed import Delayed
+from dask.delayed import Delayed, delayed
+from dask.order import order
 
 from hydrogrid.errors import InputError, RunError, require_extra
 from hydrogrid.runtime.batch_jobs import BatchJobs
@@ -44,31 +49,29 @@ class ClusterEngine:
 
         self._last_worker_seen = next_look = time.monotonic()
         with _cluster_errors():
-            futures = self._client.compute(list(tasks), optimize_graph=False)
+            futures = self._client.compute(list(tasks), optimize_graph=False, priority=_priorities(tasks))
             numbers = {future: number for number, future in enumerate(futures)}
             finished = as_completed(futures, loop=self._client.loop)
         del futures
         patience = max(self._wait, REPLACEMENT_SECONDS)
+        fetches: dict[Future, Any] = {}  # with dask's future
         while numbers:
             if time.monotonic() >= next_look:
                 self._look_at_workers(patience)
                 next_look = time.monotonic() + POLL_SECONDS
-            if not finished.has_ready():
+            # One result travels at a time, for as long as it takes. One lost with its worker holds up no other.
+            if finished.has_ready() and all(future.status != "finished" for future in fetches.values()):
+                fetching = self._client.gather(future := next(finished), asynchronous=True)
+                fetches[asyncio.run_coroutine_threadsafe(fetching, self._client.loop.asyncio_loop)] = future
+            if not fetches:
                 time.sleep(0.01)
-                continue
-            future = next(finished)
-            with _cluster_errors():
-                try:
-                    result = future.result(timeout=POLL_SECONDS)
-                except TimeoutError:  # lost with its worker, and being computed again
-                    if future.status == "error":
-                        raise
-                    finished.add(future)
-                    continue
-            sink(numbers.pop(future), result)
-            future.release()
-            if self._jobs:
-                self._jobs.note_result()
+            for fetch in wait_for(fetches, 0.01, FIRST_COMPLETED).done:
+                with _cluster_errors():
+                    result = fetch.result()
+                sink(numbers.pop(future := fetches.pop(fetch)), result)
+                future.release()
+                if self._jobs:
+                    self._jobs.note_result()
         self._look_at_workers(patience)
 
     def _look_at_workers(self, patience: float) -> int:
@@ -100,6 +103,16 @@ class ClusterEngine:
             )
 
 
+def _priorities(tasks: Sequence[Delayed]) -> Callable[[Any], int]:
+    """The order of a graph with one end, which finishes tile after tile.
+
+    Given many ends, dask may start every tile before it finishes one. The workers then hold the whole grid, and lose
+    it at their walltime.
+    """
+    places = order(dict(delayed(tuple)(list(tasks)).dask))
+    return defaultdict(int, {key: -place for key, place in places.items()}).__getitem__
+
+
 def _release_reporter() -> Callable[[], str]:
     """A local function travels by value, so it also runs where hydrogrid is another version, or is absent."""
 
@@ -120,8 +133,6 @@ def _release_reporter() -> Callable[[], str]:
 
 @contextmanager
 def _cluster_errors() -> Iterator[None]:
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker
 
     try:

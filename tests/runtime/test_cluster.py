@@ -5,12 +5,15 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
-from distributed import Client
+from dask import delayed
+from distributed import Client, get_task_stream
 
 from hydrogrid.runtime import cluster
 from tests.grids import COMMAND
@@ -58,6 +61,32 @@ def test_maxima_gives_the_same_bits(cli, two_workers, archive, tmp_path):
     cli(*command, "-o", tmp_path / "here.nc")
     cli(*command, "--scheduler", two_workers[1].scheduler.address, "-o", tmp_path / "there.nc")
     assert_same_bits(tmp_path / "here.nc", tmp_path / "there.nc")
+
+
+def test_tiles_are_finished_one_after_another(cli, two_workers, maxima, tmp_path):
+    """What the workers hold is lost at their walltime, so a run that holds every tile never ends."""
+    file, client, _ = two_workers
+    with get_task_stream(client) as stream:
+        cli("fit", maxima, "--chunks", 4, "--scheduler", file, "-o", tmp_path / "levels.nc")
+    steps = [str(task["key"]) for task in stream.data]
+    held = np.cumsum([key.startswith("call") - ("with_evidence" in key) for key in steps])
+    assert sum(key.startswith("call") for key in steps) == 100
+    assert held.max() < 30
+    assert held[-1] == 0
+
+
+def test_a_result_that_is_slow_to_arrive_is_waited_for(two_workers, monkeypatch):
+    class Slow:
+        def __reduce__(self):
+            time.sleep(0.3)
+            return int, (7,)
+
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.05)
+    results, start = {}, time.monotonic()
+    engine = cluster.ClusterEngine(two_workers[1], 10)
+    monkeypatch.setattr(engine, "_look_at_workers", lambda _: time.monotonic() < start + 60 or pytest.fail("it hangs"))
+    engine.run([delayed(Slow)() for _ in range(2)], results.__setitem__)
+    assert results == {0: 7, 1: 7}
 
 
 def test_a_worker_of_another_version_is_refused(cli, two_workers, maxima, tmp_path):
