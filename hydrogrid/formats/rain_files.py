@@ -10,6 +10,11 @@ from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_ne
 from hydrogrid.grid.rain_field import Rain, as_rain
 
 
+def may_be_plain_map(path: Path) -> bool:
+    """Whether it is of a general format, which need not be a step of an archive."""
+    return is_netcdf(path) or is_tiff(first_bytes(path))
+
+
 def read_rain(path: Path, variable: str | None = None, column: str | None = None) -> Rain:
     """From NetCDF, a GeoTIFF or a mesh table. For a step of an archive, see `maxima.archive.event`."""
     source = str(path)

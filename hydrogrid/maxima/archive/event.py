@@ -13,10 +13,9 @@ import pandas as pd
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.listing import holds_grids, list_files
 from hydrogrid.formats.archives.scanning import scan_files
-from hydrogrid.formats.geotiff import is_tiff
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
-from hydrogrid.formats.netcdf.lazy_reader import first_bytes, is_netcdf, open_netcdf
-from hydrogrid.formats.rain_files import read_rain
+from hydrogrid.formats.netcdf.lazy_reader import open_netcdf
+from hydrogrid.formats.rain_files import may_be_plain_map, read_rain
 from hydrogrid.grid.rain_field import Rain, as_rain
 from hydrogrid.maxima.archive.plan import Reading, scan
 from hydrogrid.maxima.archive.run import archive_maxima
@@ -37,7 +36,7 @@ def rain_in(path: Path, options: ReadingOptions | None = None, durations: Sequen
     """One map of rain: a plain grid or table, or one step of an archive, which has a time and a meaning of its own."""
     options = options or ReadingOptions()
     found = scan_files([absolute(path)], options) if is_zarr(path) or path.is_file() else None
-    is_plain = is_netcdf(path) or is_tiff(first_bytes(path))
+    is_plain = may_be_plain_map(path)
     if found and len(found.stamps) and (len(found.stamps) == 1 or not is_plain):
         declared = found.sources.forms[0].declared
         if not is_plain or declared.period or options.period or options.time_format:
