@@ -1,6 +1,7 @@
 """Quick reads of small HDF5 files. h5py's low level is used, as its objects cost more than a radar image's pixels."""
 
 import itertools
+import logging
 import math
 import os
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.bundles import File
 from hydrogrid.formats.netcdf.c_library import library_lock
 from hydrogrid.limits import MAX_CELLS, check_limit
+
+log = logging.getLogger(__name__)
 
 SIGNATURE = b"\x89HDF"
 MAX_BYTES = 2**28  # of a packed file that is unpacked into memory
@@ -95,8 +98,8 @@ def _reporting() -> Iterator[None]:
         OverflowError,
         isal_zlib.error,
     ) as error:
-        cause = str(error.args[-1] if error.args else "")[:120]
-        raise InputError(f"the HDF5 file is cut off or damaged ({cause}). Copy it again.") from None
+        log.debug("HDF5 says: %s", error)
+        raise InputError("the HDF5 or NetCDF file is cut off or damaged. Copy it again.") from None
 
 
 @contextmanager

@@ -12,6 +12,8 @@ import pyproj
 import rasterio
 from PIL import Image
 
+from tests.archives import grib2_message
+
 KNMI_PROJECTION = "+proj=stere +lat_0=90 +lon_0=0.0 +lat_ts=60.0 +a=6378.137 +b=6356.752 +x_0=0 +y_0=0"
 OPERA_PROJECTION = "+proj=laea +lat_0=55.0 +lon_0=10.0 +x_0=1950000.0 +y_0=-2100000.0 +units=m +ellps=WGS84"
 
@@ -64,6 +66,21 @@ def knmi(depths, time, minutes=5, quantities=("PRECIP_[MM]",), formula="GEO=0.01
     return _hdf5(attributes, arrays, chunks=depths.shape)
 
 
+def _odim_time(side, time):
+    return {f"{side}date": np.bytes_(f"{time:%Y%m%d}"), f"{side}time": np.bytes_(f"{time:%H%M%S}")}
+
+
+def _odim_bounds(start, minutes):
+    return _odim_time("start", start) | _odim_time("end", start + timedelta(minutes=minutes))
+
+
+def odim_moved(data, time, minutes):
+    with h5py.File(image := io.BytesIO(data), "r+") as file:
+        file["what"].attrs.update(_odim_time("", time))
+        file["dataset2/what"].attrs.update(_odim_bounds(time - timedelta(minutes=minutes), minutes))
+    return image.getvalue()
+
+
 def odim(values, time, minutes=60, quantity="ACRR", dtype="<f8", level="data1/", kind="COMP", start=None, **storage):
     """The rain is the second dataset, on 2 km cells. Its north-west corner is at x = 1,000 km and y = -2,000 km."""
     gain, offset, nodata, undetect = (1.0, 0.0, -9999e3, -8888e3) if "f" in dtype else (0.05, -0.05, 65535.0, 0.0)
@@ -74,14 +91,11 @@ def odim(values, time, minutes=60, quantity="ACRR", dtype="<f8", level="data1/",
     for name, x, y in (("LL", 0, rows), ("UR", columns, 0)):
         place = pyproj.Proj(OPERA_PROJECTION)(1e6 + 2000 * x, -2e6 - 2000 * y, inverse=True)
         where |= dict(zip((f"{name}_lon", f"{name}_lat"), place, strict=True))
-    end = start + timedelta(minutes=minutes)
-    bounds = {"startdate": f"{start:%Y%m%d}", "starttime": f"{start:%H%M%S}"}
-    bounds |= {"enddate": f"{end:%Y%m%d}", "endtime": f"{end:%H%M%S}", "gain": 77.0}
     attributes = {
-        "what": {"object": kind, "date": f"{time:%Y%m%d}", "time": f"{time:%H%M%S}"},
+        "what": {"object": kind, **_odim_time("", time)},
         "where": where,
         "dataset1/what": {"quantity": "QIND"},
-        "dataset2/what": bounds,
+        "dataset2/what": {"gain": 77.0, **_odim_bounds(start, minutes)},
     }
     own = {"quantity": quantity, "gain": gain, "offset": offset, "nodata": nodata, "undetect": undetect}
     attributes.setdefault(f"dataset2/{level}what", {}).update(own)
@@ -141,6 +155,13 @@ def mrms(values, time, parameter=37, category=6, lead=0, image=None):
     return b"GRIB\0\0\xd1\2" + struct.pack(">Q", len(body) + 16) + body
 
 
+def jma_composite(depths, time, minutes=10):
+    """Rates in whole mm/h, on Japan's meshes from 48°N 118°E."""
+    rates = 10 * whole(depths, 60 / minutes, -1, int).clip(max=200)
+    message = grib2_message(rates.clip(-1), time, (48 * 120 - 1, 18 * 80), parameter={10: 201, 5: 203}[minutes])
+    return message.replace(struct.pack(">I", 2**31 + 60), struct.pack(">I", 2**31 + minutes), 1)
+
+
 def grib(values, reference, hours=(0, 1), sample="regular_ll_sfc_grib2", **keys):
     """A message of total precipitation. Unless the keys say otherwise, on quarter degrees from 50°N 5°W, in mm."""
     import eccodes
@@ -156,7 +177,8 @@ def grib(values, reference, hours=(0, 1), sample="regular_ll_sfc_grib2", **keys)
             }
         settings |= {"iDirectionIncrementInDegrees": 0.25, "jDirectionIncrementInDegrees": 0.25}
     settings |= {"dataDate": int(f"{reference:%Y%m%d}"), "dataTime": 100 * reference.hour, "stepType": "accum"}
-    settings |= {"paramId": 228228, "stepRange": "{}-{}".format(*hours), "bitsPerValue": 24, "bitmapPresent": 1}
+    settings |= {"paramId": 228228} if "grib2" in sample else {}
+    settings |= {"stepRange": "{}-{}".format(*hours), "bitsPerValue": 24, "bitmapPresent": 1}
     for key, value in (settings | keys).items():
         eccodes.codes_set(handle, key, value)
     eccodes.codes_set_values(handle, np.nan_to_num(values, nan=9999).ravel())
