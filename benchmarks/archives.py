@@ -84,16 +84,18 @@ def _comephore(depths: np.ndarray, when: datetime) -> bytes:
     return writers.geotiff(writers.whole(depths, 10, 65535, "u2"), compress="lzw")
 
 
+_RW, _YW = (f"raa01-{product}_10000-%y%m%d%H%M-dwd---bin.gz" for product in ("rw", "yw2017.002"))
+_MRMS = "MultiSensor_QPE_01H_Pass2_00.00_%Y%m%d-%H%M%S.grib2.gz"
 _JMA = "Z__C_RJTD_%Y%m%d%H%M%S_RDR_JMAGPV_Ggis1km_Prr10lv_ANAL_grib2.bin"
 CASES = {
-    "RADOLAN": Case((900, 900), 0.82, 0.25, 60, 1000, "raa01-rw_10000-%y%m%d%H%M-dwd---bin.gz", writers.radolan, with_wradlib, 1),
-    "RADKLIM": Case((1100, 900), 0.62, 0.25, 5, 1000, "raa01-yw2017.002_10000-%y%m%d%H%M-dwd---bin.gz", _yw, with_wradlib, 1, 24),
+    "RADOLAN": Case((900, 900), 0.82, 0.25, 60, 1000, _RW, writers.radolan, with_wradlib, 1),
+    "RADKLIM": Case((1100, 900), 0.62, 0.25, 5, 1000, _YW, _yw, with_wradlib, 1, 24),
     "KNMI": Case((765, 700), 0.26, 0.5, 5, 2000, "RAD_NL25_RAP_5min_%Y%m%d%H%M.h5", writers.knmi, with_h5py, 2),
     "ODIM": Case((2200, 1900), 0.5, 0.15, 15, 500, "T_PAAH21_C_EUOC_%Y%m%d%H%M%S.hdf", _opera, with_h5py, 2),
     "GeoTIFF": Case((1536, 1536), 0.4, 0.25, 60, 500, "%Y%m%d%H_RR.gtif", _comephore, with_rasterio, 2),
     "JMA": Case((3360, 2560), 0.27, 0.1, 10, 500, _JMA, writers.jma_composite, with_nakametpy, 1),
-    "MRMS": Case((3500, 7000), 0.65, 0.08, 60, 500, "MultiSensor_QPE_01H_Pass2_00.00_%Y%m%d-%H%M%S.grib2.gz", writers.mrms, with_eccodes, 1, 10),
-}  # fmt: skip
+    "MRMS": Case((3500, 7000), 0.65, 0.08, 60, 500, _MRMS, writers.mrms, with_eccodes, 1, 10),
+}
 
 
 def _fields(case: Case) -> Iterator[np.ndarray]:

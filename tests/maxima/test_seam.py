@@ -141,7 +141,7 @@ def test_netcdf_is_read_from_inside_bundles(cli):
         assert_right("a.nc")
     Path("cut.zip").write_bytes(zipped({"data_0.nc": data[:3000]}))
     assert (
-        "Error: cut.zip, member data_0.nc: the NetCDF file is cut off"
+        "Error: cut.zip, member data_0.nc: the HDF5 or NetCDF file is cut off"
         in cli("maxima", "cut.zip", *OPTIONS, "-o", "a.nc", code=2).stderr
     )
 

@@ -6,11 +6,12 @@ import struct
 import tarfile
 import tempfile
 import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+from zlib_ng.zlib_ng import crc32
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.streams import BZIP2, DEFLATE, Stretch, Unpacked, packing_of
@@ -96,7 +97,7 @@ class File:
         data = self.read(0, most + 1 if self.size is None else min(self.size, most + 1))
         if len(data) > most:
             raise InputError(f"the file goes on far past the end of its data, at {most:,} bytes. Copy it again.")
-        self._verify(zlib.crc32(data) if self.checksum is not None else 0)
+        self._verify(crc32(data) if self.checksum is not None else 0)
         return data
 
     def on_disk(self) -> str:
@@ -108,7 +109,7 @@ class File:
             size = checksum = 0
             with open(path, "wb") as copy:
                 while piece := self.read(size, 2**22):
-                    size, checksum = size + copy.write(piece), zlib.crc32(piece, checksum)
+                    size, checksum = size + copy.write(piece), crc32(piece, checksum)
                     limit = max(SUSPECT_BYTES, MAX_RATIO * getattr(self.stream, "packed", size))
                     check_limit(size, limit, "unpacked bytes", "No rainfall packs so well; if it does, unpack it.")
             self._verify(checksum)
@@ -146,7 +147,7 @@ def _reporting() -> Iterator[None]:
         raise InputError("no such file. Check the name; on a cluster, every worker must see it at this path.") from None
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Give a readable file.") from None
-    except (EOFError, zlib.error, tarfile.TarError, RecursionError):
+    except (EOFError, tarfile.TarError, RecursionError):
         raise InputError("the gzip or tar file is cut off or damaged. Copy it again.") from None
     except (zipfile.BadZipFile, struct.error, UnicodeDecodeError, NotImplementedError):
         raise InputError("the zip file is cut off or damaged. Copy it again.") from None

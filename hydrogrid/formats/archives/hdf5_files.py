@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from isal import isal_zlib
+from zlib_ng import zlib_ng
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.bundles import File
@@ -96,7 +96,7 @@ def _reporting() -> Iterator[None]:
         TypeError,
         IndexError,
         OverflowError,
-        isal_zlib.error,
+        zlib_ng.error,
     ) as error:
         log.debug("HDF5 says: %s", error)
         raise InputError("the HDF5 or NetCDF file is cut off or damaged. Copy it again.") from None
@@ -131,7 +131,7 @@ def top_names(file: File) -> frozenset[str]:
 
 
 def read_part(file: File, name: str, key: tuple[slice, ...]) -> np.ndarray:
-    """A box of a variable, as it is stored. ISA-L inflates the chunks: faster than zlib, and outside the lock."""
+    """A box of a variable, as it is stored. zlib-ng inflates the chunks: faster than zlib, and outside the lock."""
     with opened(file) as hdf5:
         dataset = hdf5.dataset(name)
         dtype, settings = dataset.dtype, dataset.get_create_plist()
@@ -152,7 +152,7 @@ def read_part(file: File, name: str, key: tuple[slice, ...]) -> np.ndarray:
     values = np.empty([part.stop - part.start for part in key], dtype)
     with _reporting():
         for corner, (_, packed) in chunks.items():
-            inflater = isal_zlib.decompressobj()
+            inflater = zlib_ng.decompressobj()
             data = np.frombuffer(inflater.decompress(packed, math.prod(chunk) * dtype.itemsize + 1), np.uint8)
             if not inflater.eof:
                 raise ValueError("a chunk does not end")

@@ -3,10 +3,11 @@
 import bisect
 import bz2
 import threading
-import zlib
 from collections.abc import Hashable
 from functools import lru_cache
 from typing import Any, NamedTuple
+
+from zlib_ng import zlib_ng  # several times as fast as zlib on radar's long runs
 
 GZIP, DEFLATE, BZIP2 = "gzip", "deflate", "bzip2"
 _BLOCK = 2**15
@@ -67,7 +68,7 @@ class Unpacked:
     def _new_inflater(self) -> Any:
         if self._packing == BZIP2:
             return bz2.BZ2Decompressor()
-        return zlib.decompressobj(31 if self._packing == GZIP else -15)
+        return zlib_ng.decompressobj(31 if self._packing == GZIP else -15)
 
     def _resume(self, mark: _Mark) -> None:
         self._unpacked, self.packed, self._inflater = mark
@@ -125,8 +126,8 @@ class Unpacked:
                 self._inflater = self._new_inflater()  # such files may be joined end to end
             try:
                 piece = self._inflater.decompress(block, most)
-            except OSError:
-                raise EOFError from None  # bzip2's word for damage
+            except (OSError, zlib_ng.error):  # the first is bzip2's word for damage
+                raise EOFError from None
             left = self._inflater.unused_data if self._inflater.eof else getattr(self._inflater, "unconsumed_tail", b"")
             self.packed += len(block) - len(left)
             if not (piece or block or is_fed or self._inflater.eof):

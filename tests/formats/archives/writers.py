@@ -99,7 +99,7 @@ def odim(values, time, minutes=60, quantity="ACRR", dtype="<f8", level="data1/",
     }
     own = {"quantity": quantity, "gain": gain, "offset": offset, "nodata": nodata, "undetect": undetect}
     attributes.setdefault(f"dataset2/{level}what", {}).update(own)
-    return _hdf5(attributes, {"dataset1/data1/data": np.ones((2, 2)), "dataset2/data1/data": stored}, **storage)
+    return _hdf5(attributes, {"dataset1/data1/data": np.ones_like(stored), "dataset2/data1/data": stored}, **storage)
 
 
 def imerg(rates, start, name="precipitation", group="Grid/", minutes=30):

@@ -15,7 +15,7 @@ from hydrogrid.formats.archives.interface import Contents, Form, RadarFormat
 from hydrogrid.formats.archives.map_grids import centres, checked_shape, crs_of, map_grid
 from hydrogrid.formats.archives.name_times import time_in_name
 from hydrogrid.formats.archives.products import radolan
-from hydrogrid.formats.archives.run_finding import Packing
+from hydrogrid.formats.archives.run_finding import Packing, runs_of
 from hydrogrid.formats.archives.runs import Runs
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
@@ -84,7 +84,7 @@ class AsciiGrid(RadarFormat):
                 f"it is cut off or damaged: it has {values.size:,} values for {cells:,} cells. Copy it again."
             )
         packing = Packing(form.layout[0], 0, header.missing)
-        return [packing.runs(values.reshape(header.shape)[window], window, header.shape)]
+        return [runs_of(values.reshape(header.shape)[window], packing, window, header.shape)]
 
     def has_same_grid(self, form: Form, other: Form) -> bool:
         tolerance = 0.05 * form.marks[2] / np.array([1, 1, *form.shape[::-1]])

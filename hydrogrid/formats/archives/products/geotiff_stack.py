@@ -5,7 +5,7 @@ import re
 import struct
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from hydrogrid.formats.archives.bundles import File
 from hydrogrid.formats.archives.interface import CompanionFile, Contents, Form, RadarFormat
 from hydrogrid.formats.archives.map_grids import centres, checked_shape, crs_of, map_grid
 from hydrogrid.formats.archives.name_times import time_in_name
-from hydrogrid.formats.archives.run_finding import Packing
+from hydrogrid.formats.archives.run_finding import Packing, runs_of
 from hydrogrid.formats.archives.runs import Runs
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
@@ -91,7 +91,7 @@ class GeotiffStack(RadarFormat):
         # Most of the time of opening a file goes on its reference system, and on listing its folder.
         with _opened(file, GDAL_GEOREF_SOURCES="NONE", GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR") as source:
             stored = source.read([band + 1 for band, *_ in steps], window=tuple(box))
-        return [Packing(*step[1:]).runs(one, window, form.shape) for step, one in zip(steps, stored, strict=True)]
+        return [runs_of(one, Packing(*step[1:]), window, form.shape) for step, one in zip(steps, stored, strict=True)]
 
     def has_same_grid(self, form: Form, other: Form) -> bool:
         tolerance = 0.05 * abs(form.marks[2]) / np.array([1, 1, *form.shape[::-1]])
@@ -113,10 +113,10 @@ def _opened(file: File, **settings: str) -> Iterator[Any]:
     import rasterio
 
     try:
-        with ExitStack() as stack:
-            stack.enter_context(warnings.catch_warnings(action="ignore"))  # that it is not georeferenced
-            stack.enter_context(rasterio.Env(**settings))
-            yield stack.enter_context(rasterio.DatasetReader(file.on_disk(), driver="GTiff"))
+        # That it is not georeferenced. `catch_warnings` does not hold between threads.
+        warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning, module=__name__)
+        with rasterio.Env(**settings), rasterio.DatasetReader(file.on_disk(), driver="GTiff") as source:
+            yield source
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError, rasterio._err.CPLE_BaseError, UnicodeError):
         raise InputError("the GeoTIFF file is cut off or damaged. Copy it again.") from None
 

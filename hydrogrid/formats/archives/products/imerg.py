@@ -11,7 +11,7 @@ from hydrogrid.formats.archives.hdf5_files import Hdf5
 from hydrogrid.formats.archives.interface import Contents, Form, RadarFormat
 from hydrogrid.formats.archives.map_grids import checked_shape
 from hydrogrid.formats.archives.name_times import stamp_of
-from hydrogrid.formats.archives.run_finding import Packing
+from hydrogrid.formats.archives.run_finding import Packing, runs_of
 from hydrogrid.formats.archives.runs import Runs
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
@@ -73,7 +73,7 @@ class Imerg(RadarFormat):
         key = tuple({"t": slice(0, 1), "y": window.rows, "x": window.columns}[axis] for axis in order)
         stored = hdf5_files.read_part(file, group + form.declared.name, key)
         stored = stored.reshape(stored.shape[-2:])
-        return [Packing(*packing).runs(stored.T if order.endswith("xy") else stored, window, form.shape)]
+        return [runs_of(stored.T if order.endswith("xy") else stored, Packing(*packing), window, form.shape)]
 
 
 def _header(hdf5: Hdf5, names: frozenset[str]) -> str:

@@ -11,7 +11,7 @@ from hydrogrid.formats.archives.hdf5_files import Hdf5
 from hydrogrid.formats.archives.interface import Contents, Form, RadarFormat
 from hydrogrid.formats.archives.map_grids import centres, checked_shape, crs_of, in_metres, map_grid
 from hydrogrid.formats.archives.name_times import MONTHS, stamp_of
-from hydrogrid.formats.archives.run_finding import Packing
+from hydrogrid.formats.archives.run_finding import Packing, runs_of
 from hydrogrid.formats.archives.runs import Runs
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
@@ -54,7 +54,8 @@ class KnmiHdf5(RadarFormat):
 
     def read(self, file: File, form: Form, positions: np.ndarray, window: Tile) -> list[Runs]:
         image, *packing = form.layout
-        return [Packing(*packing).runs(hdf5_files.read_part(file, f"{image}/image_data", window), window, form.shape)]
+        stored = hdf5_files.read_part(file, f"{image}/image_data", window)
+        return [runs_of(stored, Packing(*packing), window, form.shape)]
 
     def has_same_grid(self, form: Form, other: Form) -> bool:
         """Later versions state the same grid with other roundings."""

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,19 @@ PRODUCTS: dict[int, tuple[str, int | None]] = {1: ("PrecipRate", None), 45: ("Ra
     for n, hours in enumerate((1, 3, 6, 12, 24, 48, 72))
 }
 _ONLY_RAIN = "Give PrecipRate, or totals such as MultiSensor_QPE_01H_Pass2."
+
+
+class Scale(NamedTuple):
+    reference: float = 0.0
+    binary: int = 0
+    decimal: int = 0
+
+    def unpack(self, stored: np.ndarray) -> np.ndarray:
+        values = (self.reference + stored * 2.0**self.binary) / 10.0**self.decimal
+        return np.where(values < 0, np.nan, values)  # -1 is missing, and -3 out of the radars' reach
+
+    def decimals(self) -> int | None:
+        return self.decimal if self.reference % 1 == 0 and self.binary >= 0 and 0 <= self.decimal <= 4 else None
 
 
 class Mrms(RadarFormat):
@@ -76,23 +90,14 @@ class Mrms(RadarFormat):
         shape, packing = grib2.frame_of(sections)[:2], sections[5]
         if len(packing) < 21:
             raise grib2.damaged("section 5 is short")
-        (reference,), binary, decimal = (
-            struct.unpack(">f", packing[11:15]),
-            *(grib2.signed(packing, n, n + 1) for n in (16, 18)),
-        )
-        if not (math.isfinite(reference) and abs(binary) < 64 and abs(decimal) < 10):
+        scale = Scale(struct.unpack(">f", packing[11:15])[0], *(grib2.signed(packing, n, n + 1) for n in (16, 18)))
+        if not (math.isfinite(scale.reference) and abs(scale.binary) < 64 and abs(scale.decimal) < 10):
             raise grib2.damaged("its scale is impossible")
-        decimals = decimal if reference % 1 == 0 and binary >= 0 and 0 <= decimal <= 4 else None
         is_png = grib2.number(packing, 10, 11) == _PNG and packing[19] and sections[6][5] == 255
         stored = pixels_of(sections[7][5:], shape, window.rows.stop) if is_png else None
         if stored is None:  # as in the reanalysis of 2001 to 2011
-            stored, reference, binary, decimal = any_grib.values_of(message).reshape(shape), 0, 0, 0
-
-        def unpack(found: np.ndarray) -> np.ndarray:
-            values = (reference + found * 2.0**binary) / 10.0**decimal
-            return np.where(values < 0, np.nan, values)  # -1 is missing, and -3 out of the radars' reach
-
-        return [runs_of(stored[window], window, shape, unpack, decimals)]
+            stored, scale = any_grib.values_of(message).reshape(shape), Scale()
+        return [runs_of(stored[window], scale, window, shape)]
 
     def has_same_grid(self, form: Form, other: Form) -> bool:
         return bool(np.allclose(form.marks, other.marks, rtol=0, atol=100))

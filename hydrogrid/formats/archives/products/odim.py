@@ -12,7 +12,7 @@ from hydrogrid.formats.archives.hdf5_files import Hdf5
 from hydrogrid.formats.archives.interface import CompanionFile, Contents, Form, RadarFormat
 from hydrogrid.formats.archives.map_grids import centres, checked_shape, crs_of, in_metres, map_grid, projected
 from hydrogrid.formats.archives.name_times import stamp_of
-from hydrogrid.formats.archives.run_finding import Packing
+from hydrogrid.formats.archives.run_finding import Packing, runs_of
 from hydrogrid.formats.archives.runs import Runs
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
@@ -70,7 +70,7 @@ class Odim(RadarFormat):
         with hdf5_files.opened(file) as hdf5:
             packings = [_packing(hdf5, group) for group in groups]
         parts = (hdf5_files.read_part(file, f"{group}/data", window) for group in groups)
-        return [packing.runs(part, window, form.shape) for packing, part in zip(packings, parts, strict=True)]
+        return [runs_of(part, packing, window, form.shape) for packing, part in zip(packings, parts, strict=True)]
 
     def has_same_grid(self, form: Form, other: Form) -> bool:
         cell = abs(form.marks[3] - form.marks[1]) / form.shape[0]

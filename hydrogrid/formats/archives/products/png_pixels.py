@@ -3,7 +3,7 @@
 import struct
 
 import numpy as np
-from isal import isal_zlib
+from zlib_ng import zlib_ng
 
 from hydrogrid.formats.archives.products.grib2_sections import damaged
 from hydrogrid.runtime.kernel import Array, hot_kernel, kernel
@@ -22,7 +22,7 @@ def pixels_of(png: memoryview, shape: tuple[int, int], rows: int) -> np.ndarray 
     start = 8
     while b"IEND" not in parts:
         stop = start + 8 + int.from_bytes(png[start : start + 4])
-        if isal_zlib.crc32(png[start + 4 : stop]).to_bytes(4) != png[stop : stop + 4]:
+        if zlib_ng.crc32(png[start + 4 : stop]).to_bytes(4) != png[stop : stop + 4]:
             raise damaged("a checksum of its PNG is wrong")
         parts.setdefault(bytes(png[start + 4 : start + 8]), []).append(png[start + 8 : stop])
         start = stop + 4
@@ -35,8 +35,8 @@ def pixels_of(png: memoryview, shape: tuple[int, int], rows: int) -> np.ndarray 
         return None
     try:
         packed, length = b"".join(parts.get(b"IDAT", [])), rows * (1 + width * size)
-        lines = np.frombuffer(isal_zlib.decompressobj().decompress(packed, length), np.uint8).reshape(rows, -1)
-    except (isal_zlib.error, ValueError):
+        lines = np.frombuffer(zlib_ng.decompressobj().decompress(packed, length), np.uint8).reshape(rows, -1)
+    except (zlib_ng.error, ValueError):
         lines = np.empty((0, 0), np.uint8)
     if lines.size != length or lines[:, 0].max() > _PAETH:
         raise damaged("its PNG cannot be unpacked")

@@ -1,5 +1,6 @@
 """DWD's RADOLAN and RADKLIM composites in their binary form: a header of text, then a 16-bit word for each cell."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -54,6 +55,20 @@ class Header(NamedTuple):
         return self.size + 2 * self.shape[0] * self.shape[1]
 
 
+class Words(NamedTuple):
+    """Twelve bits of value, and four flags."""
+
+    precision: int
+
+    def unpack(self, stored: np.ndarray) -> np.ndarray:
+        # Clutter counts where it has been filled in from the neighbours.
+        is_unknown = (stored & (_MISSING | _NEGATIVE) > 0) | (stored & (_CLUTTER | _VALUE) == _CLUTTER | _UNFILLED)
+        return np.where(is_unknown, np.nan, (stored & _VALUE) / 10**self.precision)
+
+    def decimals(self) -> int:
+        return self.precision
+
+
 class Radolan(RadarFormat):
     name = "RADOLAN"
     usual_names = r"-dwd---bin"
@@ -79,14 +94,8 @@ class Radolan(RadarFormat):
         header = read_header(file.start, form.declared.name)
         data = file.whole(header.length + _SLACK)
         _check_length(header, len(data))
-        words = np.frombuffer(data[header.size : header.length], "<u2").reshape(header.shape)
-
-        def unpack(found: np.ndarray) -> np.ndarray:
-            # Clutter counts where it has been filled in from the neighbours.
-            is_unknown = (found & (_MISSING | _NEGATIVE) > 0) | (found & (_CLUTTER | _VALUE) == _CLUTTER | _UNFILLED)
-            return np.where(is_unknown, np.nan, (found & _VALUE) / 10**header.decimals)
-
-        return [runs_of(words[window], window, header.shape, unpack, header.decimals)]
+        words = np.frombuffer(data, "<u2", math.prod(header.shape), header.size).reshape(header.shape)
+        return [runs_of(words[window], Words(header.decimals), window, header.shape)]
 
 
 def stamped_end(product: str) -> str:

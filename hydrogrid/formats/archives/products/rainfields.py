@@ -8,7 +8,7 @@ from hydrogrid.formats.archives.bundles import File
 from hydrogrid.formats.archives.interface import Contents, Form, RadarFormat
 from hydrogrid.formats.archives.map_grids import checked_shape, with_crs
 from hydrogrid.formats.archives.products.cf_netcdf import CfNetcdf
-from hydrogrid.formats.archives.run_finding import Packing
+from hydrogrid.formats.archives.run_finding import Packing, runs_of
 from hydrogrid.formats.archives.runs import Runs
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
@@ -53,4 +53,4 @@ class Rainfields(RadarFormat):
         return with_crs(find_grid(CfNetcdf().dataset(file), _RAIN), options.crs)
 
     def read(self, file: File, form: Form, positions: np.ndarray, window: Tile) -> list[Runs]:
-        return [Packing(*form.layout).runs(hdf5_files.read_part(file, _RAIN, window), window, form.shape)]
+        return [runs_of(hdf5_files.read_part(file, _RAIN, window), Packing(*form.layout), window, form.shape)]
