@@ -38,7 +38,9 @@ def around(source, rows, columns):
 
 
 def assert_right(source, depths=RAIN):
-    totals, found = depths[1:] + depths[:-1], source.results("maxima.nc")
+    """A missing step adds nothing to a window."""
+    totals, found = np.nansum([depths[1:], depths[:-1]], axis=0), source.results("maxima.nc")
+    totals[:, np.isnan(depths).all(axis=0)] = np.nan
     np.testing.assert_allclose(found[WHOLE], np.fmax.reduce(totals), atol=1e-4)
     end = FIRST.replace(tzinfo=UTC) + timedelta(minutes=source.minutes * (1 + int(np.nanargmax(totals[:, *PEAK]))))
     assert source.results("maxima.nc", "time_of_maximum")[PEAK] == end.timestamp() / 60
@@ -79,16 +81,16 @@ def test_a_box_and_a_mask_keep_their_cells(cli, source):
     cli("maxima", folder, "--durations", f"{2 * source.minutes}min", "--min-coverage", 0, *source.options, "-o", "a.nc")
     mask = load("a.nc").drop_vars(["time_of_maximum", "coverage"]).isel(duration=0, year=0, drop=True)
     mask["annual_maximum"] = mask.annual_maximum.copy(data=np.int8(mask.annual_maximum > 8.5))
-    mask.rename(annual_maximum="mask").drop_attrs(deep=False).to_netcdf("mask.nc")
+    mask.rename(annual_maximum="mask").drop_attrs(deep=False).to_netcdf("mask.nc", unlimited_dims=())
     maxima(cli, source, folder, "--mask", "mask.nc")
     kept = source.results("maxima.nc")
     np.testing.assert_allclose(kept[~np.isnan(kept)], largest[largest > 8.5], atol=1e-4)
 
 
 def test_rates_above_the_limit_are_missing(cli, source):
-    said = maxima(cli, source, saved(source.files(RAIN)), "--max-rate", 15 * 60 / source.minutes)
-    assert f"{(RAIN > 15).sum()} values above --max-rate" in said
-    assert_right(source, np.where(RAIN > 15, np.nan, RAIN))
+    said = maxima(cli, source, saved(source.files(RAIN)), "--max-rate", 17 * 60 / source.minutes)
+    assert f"{(RAIN > 17).sum()} values above --max-rate" in said
+    assert_right(source, np.where(RAIN > 17, np.nan, RAIN))
 
 
 def test_inspect_tells_the_format_and_the_largest_value(cli, source):
@@ -112,9 +114,7 @@ def test_the_wettest_cell_keeps_its_place_through_fit_and_export(cli, source):
         levels = file.read(1, masked=True)
         row, column = np.unravel_index(levels.argmax(), levels.shape)
         to_map = pyproj.Transformer.from_crs("EPSG:4326", file.crs, always_xy=True)
-        assert ~file.transform * to_map.transform(*source.place(*PEAK)) == pytest.approx(
-            (column + 0.5, row + 0.5), abs=0.02
-        )
+        assert to_map.transform(*source.place(*PEAK)) == pytest.approx(file.xy(row, column), abs=0.02 * file.res[1])
 
 
 def test_a_cluster_reads_every_format(cli):

@@ -24,7 +24,8 @@ from hydrogrid.limits import MAX_CELLS, check_limit
 Keys = Callable[[str], Any]
 
 _RAIN = ("tp", "tprate", "avg_tprate", "mtpr", "prate", "avg_prate", "tpratsfc")  # ecCodes' names, the best first
-_WMO_RAIN = {(0, 1, 8): "tp", (0, 1, 52): "tprate", (0, 1, 7): "prate"}  # for a centre whose tables it lacks
+# By GRIB 2's three numbers, or GRIB 1's one, for a centre whose tables ecCodes lacks.
+_WMO_RAIN = {"0.1.8": "tp", "0.1.52": "tprate", "0.1.7": "prate", "61": "tp", "59": "prate"}
 _REANALYSES = {"ea", "e5", "e6", "l5", "l6", "ei", "e4", "er", "e2", "ep", "em", "el", "rr", "ur"}  # ECMWF's classes
 _NCEP, _NCEP_ANALYSES = 7, {109, 118, 140, 141, 152, 180, 182, 195, 197}  # RTMA, URMA, NARR, Stage IV, CFSR...
 _NO_NUMBER = 1e30
@@ -65,8 +66,8 @@ class AnyGrib(ArchiveFormat):
                 raise InputError(f"this is a forecast. Give analyses, or --variable {name} if a model's rain is meant.")
             shape, marks = marks_of(key)
             units, kind, description = key("units"), key("stepType"), key("name")
-        if name == "tp" and units == "unknown":
-            units = "kg m**-2"
+        if units == "unknown" and name in _WMO_RAIN.values():
+            units, description = "kg m**-2" if name == "tp" else "kg m**-2 s**-1", "precipitation"
         if kind == "accum" and (units or "").endswith(" s**-1"):  # a rate that has been added up
             units = units.removesuffix(" s**-1")
         period, accumulated = _meaning(messages, kind, options)
@@ -162,10 +163,7 @@ def _index(file: File) -> dict[str, list[Message]]:
         stop = 0
         while handle := eccodes.codes_grib_new_from_file(stream):
             with _keys(eccodes, handle) as key:
-                name, offset = key("shortName"), key("offset:i")
-                if name == "unknown" and key("edition") == 2:
-                    parameter = key("discipline:i"), key("parameterCategory:i"), key("parameterNumber:i")
-                    name = _WMO_RAIN.get(parameter) or "{}.{}.{}".format(*parameter)
+                name, offset = _name(key), key("offset:i")
                 grid = key("gridType"), key("Ni"), key("Nj"), key("latitudeOfFirstGridPoint"), key("scanningMode")
                 if grids.setdefault(name, grid) != grid:
                     raise InputError(f"'{name}' is on several grids in it. Keep one, as grib_copy can.")
@@ -178,6 +176,16 @@ def _index(file: File) -> dict[str, list[Message]]:
     if not found or SIGNATURE.startswith(file.read(stop, 4) or b"-"):
         raise InputError("the GRIB file is cut off or damaged. Copy it again.")
     return found
+
+
+def _name(key: Keys) -> str:
+    if (name := key("shortName")) != "unknown":
+        return name
+    if key("edition") == 2:
+        numbers = key("discipline:i"), key("parameterCategory:i"), key("parameterNumber:i")
+    else:  # the tables from 128 on are the centres' own
+        numbers = (key("table2Version:i"), key("indicatorOfParameter:i"))[key("table2Version:i") < 128 :]
+    return _WMO_RAIN.get(name := ".".join(map(str, numbers)), name)
 
 
 def _is_forecast(key: Keys) -> bool:
