@@ -1,4 +1,4 @@
-"""The errors of `local` and `pooled`, the intervals' coverage, and the adjusted tests, where the truth is known.
+"""The methods' errors, the intervals' coverage, ridges and steps, and the adjusted tests, where the truth is known.
 
 Give the path of the UKCP grid as an argument to add the split-sample test on it.
 """
@@ -12,12 +12,20 @@ import pandas as pd
 import xarray as xr
 
 import hydrogrid
+from benchmarks import make_cases
+from benchmarks.design_rainfall import POOLED, cases
 from benchmarks.harness import show, truth_of, twin
 from tests import check_fit
 from tests.grids import REFERENCE
 
 SEEDS = (0, 1, 2)
 DURATIONS = ("60min", "24h")
+METHODS = {
+    "local": {},
+    "pooled": POOLED,
+    "pooled --keep-edges": POOLED | {"keep_edges": True},
+    "site": {"method": "site", "distribution": "gev"},
+}
 UKCP = Path(__file__).parents[2] / "shared/data/grids/ukcp_local_5km_annmax_1h.nc"
 UKCP_TABLE = UKCP.parents[2] / "reference/ukcp_1981-2000_3x3.csv"
 
@@ -35,23 +43,50 @@ def rms(errors: np.ndarray) -> float:
     return float(np.sqrt(np.nanmean(errors**2)))
 
 
-def errors_and_intervals(duration: str, most: float) -> None:
-    figures: dict[str, list[list[float]]] = {"local": [], "pooled": [], "site": []}
+def covers(result: xr.Dataset, truth: np.ndarray) -> np.ndarray:
+    return (level(result, "return_level_lower") <= truth) & (truth <= level(result, "return_level_upper"))
+
+
+def error_and_interval(duration: str, method: str) -> float:
+    rows, flagged = [], []
     for seed in SEEDS:
         maxima, truth = load(duration, seed)
-        for method, rows in figures.items():
-            result = hydrogrid.fit(
-                maxima, method=method, interval=0.9, distribution="gev" if method == "site" else "auto"
+        result = hydrogrid.fit(maxima, interval=0.9, return_periods=[100], **METHODS[method])
+        lower, middle, upper = (level(result, f"return_level{end}") for end in ("_lower", "", "_upper"))
+        rows.append([rms(middle / truth - 1), covers(result, truth).mean(), np.nanmean((upper - lower) / middle)])
+        if method == "pooled":
+            flagged.append(float((result.contradicted > 0).mean()))
+    error, covered, width = 100 * np.mean(rows, axis=0)
+    show(f"{duration}, {method}: RMS error of the 100-year level", error, "%")
+    show("  its 90% interval covers the truth in", covered, "%", at_least=85, at_most=95)
+    show("  and its mean width over the level is", width, "%")
+    if flagged:
+        show("  cells flagged as contradicted", 100 * np.mean(flagged), "%")
+    return error
+
+
+def ridges_and_steps() -> None:
+    places, rows = ("ridge", "wet_side", "dry_side", "blocked", "clean"), []
+    for folder, truth in cases(make_cases.features):
+        truth["clean"] = ~(truth.clutter | truth.blocked)
+        for keep in False, True:
+            result = hydrogrid.fit(folder / "maxima.nc", **POOLED, interval=0.9, keep_edges=keep)
+            maps = (
+                result.index_rainfall.values / truth.index_rainfall.values - 1,
+                result.contradicted.values > 0,
+                covers(result, level(truth)),
+                level(result) / level(truth) - 1,
             )
-            lower, middle, upper = (level(result, f"return_level{end}") for end in ("_lower", "", "_upper"))
-            covered = np.mean((lower <= truth) & (truth <= upper))
-            rows.append([rms(middle / truth - 1), covered, np.nanmean((upper - lower) / middle)])
-    means = {method: 100 * np.mean(rows, axis=0) for method, rows in figures.items()}
-    for method, (error, covered, width) in means.items():
-        show(f"{duration}, {method}: RMS error of the 100-year level", error, "%")
-        show("  its 90% interval covers the truth in", covered, "%", at_least=85, at_most=95)
-        show("  and its mean width over the level is", width, "%")
-    show(f"{duration}: pooled error over local", means["pooled"][0] / means["local"][0], "x", at_most=most)
+            masks = [truth[place].values for place in places]
+            rows.append([[*(each[mask].mean() for each in maps[:3]), rms(maps[3][mask])] for mask in masks])
+    for place, plain, kept in zip(places, 100 * np.mean(rows[::2], 0), 100 * np.mean(rows[1::2], 0), strict=True):
+        for at, figure in enumerate(("the index's bias", "cells flagged", "the interval covers", "100-year error")):
+            show(f"{place.replace('_', ' ')}: {figure}", plain[at], "%")
+            show("  with --keep-edges", kept[at], "%")
+        if place == "ridge":
+            show("ridge: the bias with --keep-edges, over that without", abs(kept[0] / plain[0]), "x", at_most=0.5)
+        if place == "clean":
+            show("clean: the error with --keep-edges, over that without", kept[3] / plain[3], "x", at_most=1)
 
 
 def rough_terrain() -> None:
@@ -59,25 +94,25 @@ def rough_terrain() -> None:
     for seed in SEEDS:
         maxima, truth = load("60min", seed)
         factors = np.random.default_rng(seed).lognormal(0, 0.15, truth.shape)
-        fits = (hydrogrid.fit(maxima.copy(data=maxima.values * factors), method=m) for m in ("pooled", "local"))
+        fits = (hydrogrid.fit(maxima.copy(data=maxima.values * factors), **METHODS[m]) for m in ("pooled", "local"))
         errors.append([rms(level(result) / (truth * factors) - 1) for result in fits])
     show("60min, each cell times its own factor: pooled over local", np.divide(*np.mean(errors, 0)), "x", at_most=0.55)
 
 
 def artefacts_and_coast() -> None:
     maxima, truth = load("60min", 0)
-    clean = level(hydrogrid.fit(maxima, method="pooled"))
+    clean = level(hydrogrid.fit(maxima, **POOLED))
     bad = np.random.default_rng(0).random(truth.shape) < 0.001
     for name, years, factor in ("times ten", slice(None), 10), ("with one year times 30", 5, 30):
         values = maxima.values.copy()
         values[years, bad] *= factor
-        moved = level(hydrogrid.fit(maxima.copy(data=values), method="pooled")) / clean - 1
+        moved = level(hydrogrid.fit(maxima.copy(data=values), **POOLED)) / clean - 1
         show(f"0.1% of cells {name}: the others move by", 100 * rms(moved[~bad]), "%", at_most=1)
     biases = []
     for seed in SEEDS:
         maxima, truth = load("60min", seed)
         position = np.indices(truth.shape).sum(axis=0) % 120
-        result = hydrogrid.fit(maxima.where(position < 80), method="pooled")
+        result = hydrogrid.fit(maxima.where(position < 80), **POOLED)
         errors = level(result) / truth - 1
         biases.append([np.mean(errors[(position < 2) | (position // 2 == 39)]), np.mean(errors[position // 20 == 1])])
     show("mean error on a coast", 100 * np.mean(biases, axis=0)[0], "%")
@@ -131,9 +166,11 @@ def main() -> None:
     for shape in "1x1", "cross", "3x3", "4x4":
         agreement(f"ragged {shape}", ragged, REFERENCE / f"ragged_{shape}.csv", shape)
     for duration, most in zip(DURATIONS, (0.35, 0.48), strict=True):
-        errors_and_intervals(duration, most)
+        errors = {method: error_and_interval(duration, method) for method in METHODS}
+        show(f"{duration}: pooled error over local", errors["pooled"] / errors["local"], "x", at_most=most)
         adjusted_tests(duration)
     rough_terrain()
+    ridges_and_steps()
     artefacts_and_coast()
     ukcp = Path(sys.argv[1]) if len(sys.argv) > 1 else UKCP
     if ukcp.exists():
