@@ -93,9 +93,9 @@ class KernelCache(NullCache):
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        payload = dumps(cres._reduce())
         part = None
         try:
+            payload = dumps(cres._reduce())
             file = self._file(sig, cres.codegen)
             file.parent.mkdir(parents=True, exist_ok=True)
             part = file.with_suffix(f".{uuid.uuid4().hex}.part")
@@ -103,6 +103,8 @@ class KernelCache(NullCache):
             part.replace(file)
         except OSError:
             _say_unwritable()
+        except Exception as error:
+            log.debug("%s cannot be kept: %r", self._name, error)
         finally:
             if part:
                 with suppress(OSError):

@@ -1,5 +1,6 @@
 """The compile options of every kernel."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -7,7 +8,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrogrid.runtime.compile_cache import KernelCache
+log = logging.getLogger(__name__)
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
@@ -19,9 +20,14 @@ _REORDERED = {"reassoc", "contract", "nsz"}
 def _compiled(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    dispatcher._cache = KernelCache(function)
-    return dispatcher
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        from hydrogrid.runtime.quick_compile import Kernel
+
+        return Kernel(function, {}, options)
+    except Exception as error:
+        log.debug("%s is compiled plainly, and not kept: %r", function.__name__, error)
+        return numba.jit(**options)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -37,3 +43,8 @@ def vector_kernel(function: Function) -> Function:
 def hot_kernel(function: Function) -> Function:
     """A vector kernel that is inlined and counts no references. Neither it nor what it calls may allocate."""
     return _compiled(function, fastmath=_REORDERED, forceinline=True, _nrt=False)
+
+
+def loop_kernel(function: Function) -> Function:
+    """A kernel that counts no references, and so compiles faster. Neither it nor what it calls may allocate."""
+    return _compiled(function, fastmath=False, _nrt=False)

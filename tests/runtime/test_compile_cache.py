@@ -54,6 +54,19 @@ def test_a_read_only_installation_without_a_home_says_once_how_to_keep_the_cache
     assert sorted(copy.rglob("*")) == before
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import sys; sys.modules['hydrogrid.runtime.compile_cache'] = None",
+        "from numba.core.compiler import CompileResult as C; C._rebuild = C._reduce = None",
+        "import hydrogrid.runtime.quick_compile as q; q._Library = None; q.KernelCache.load_overload = lambda *_: None",
+    ],
+)
+def test_kernels_still_run_where_numbas_internals_have_changed(change):
+    done = subprocess.run([sys.executable, "-c", f"{change}\n{SCRIPT}"], capture_output=True, text=True)
+    assert (done.stdout[:5], done.stderr) == ("0.693", "")
+
+
 def at_once(commands, **options):
     with ExitStack() as stack:
         processes = [stack.enter_context(running(*command, stdout=subprocess.PIPE, **options)) for command in commands]
