@@ -19,6 +19,7 @@ from hydrogrid.stats.growth import fit_curves
 from hydrogrid.stats.regions import Averages, Regions, average_regions, count_discordant, regions_of, run_tests
 from hydrogrid.stats.selection import choose_distribution
 from hydrogrid.stats.simulation.kappa_regions import Simulation
+from hydrogrid.stats.simulation.spread_table import FEWEST_GRID_CELLS
 from hydrogrid.stats.status import OK
 
 HETEROGENEITY = ("heterogeneity", "heterogeneity_2", "heterogeneity_3")
@@ -86,8 +87,9 @@ def chosen_curves(z: np.ndarray, ratios: np.ndarray, distribution: str) -> tuple
 def neighbourhood_values(patch: Patch, found: Neighbourhoods, dependences: Sequence[Dependence]) -> CellValues:
     """The tests of each cell's neighbourhood. With --dependence, `dependences` has one for each duration."""
     settings = patch.settings
+    simulation = Simulation(settings.simulations, settings.seed, tabulated=patch.grid_cells >= FEWEST_GRID_CELLS)
     discordant = count_discordant(found.regions, found.averages)
-    values = regional_values(found.averages, discordant, settings, Simulation(settings.simulations, settings.seed))
+    values = regional_values(found.averages, discordant, settings, simulation)
     own_slot = found.regions.starts[:-1] + (found.neighbours[:, : settings.offsets.index((0, 0))] >= 0).sum(axis=1)
     if dependences:
         values |= adjusted_tests(patch, found.neighbours, found.averages, dependences[patch.duration])

@@ -43,6 +43,7 @@ class Patch:
     tile: Tile
     halo: int
     settings: FitSettings
+    grid_cells: int = 0  # of the whole grid
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -117,7 +118,8 @@ def tiled_fit(
     template = build_template("Rainfall return levels", maxima.grid, fields, coordinates, maxima.units, attributes)
 
     dtypes = {name: entry.dtype for name, entry in fields.items()} | {MARGIN: "float32"}
-    job = _TileJob(fit_patch, settings, halo, dtypes, maxima.years, maxima.durations, maxima.units)
+    cells = maxima.grid.shape[0] * maxima.grid.shape[1]
+    job = _TileJob(fit_patch, settings, halo, dtypes, maxima.years, maxima.durations, maxima.units, cells)
     ranked = maxima.ranked.isel(rank=slice(settings.ranks))
     tasks = map_tiles(job, ranked, maxima.grid, tiles, halo, delayed(tuple)(list(margins)), *shared)
     return TiledDataset(template, tuple(name for name in fields if fields[name].on_grid), tiles, tasks, summaries or {})
@@ -132,6 +134,7 @@ class _TileJob:
     years: np.ndarray
     durations: tuple[int, ...]
     units: str
+    grid_cells: int
 
     def __call__(self, window: np.ndarray, tile: Tile, margins: Sequence[Any], *shared: Any) -> TileResult:
         result: TileResult = {"status": np.full((len(window), *tile.shape), NO_DATA, np.int8)}
@@ -147,7 +150,7 @@ class _TileJob:
             return result[name][duration].reshape(*leading, -1)
 
         for duration, ranked in enumerate(window):
-            patch = Patch(ranked, duration, tile, self.halo, self.settings)
+            patch = Patch(ranked, duration, tile, self.halo, self.settings, self.grid_cells)
             for name, values in own_records(patch, self.years).items():
                 layer(name, (), duration)[:] = values
             if len(patch.cells):

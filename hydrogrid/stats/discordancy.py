@@ -2,7 +2,7 @@
 
 import math
 
-from hydrogrid.runtime.kernel import Array, Floats, kernel
+from hydrogrid.runtime.kernel import Array, Floats, kernel, loop_kernel
 
 FEWEST_CELLS = 5
 CRITICAL = (1.333, 1.648, 1.917, 2.140, 2.329, 2.491, 2.632, 2.757, 2.869, 2.971, 3.0)  # for 5, 6, ... cells, at 10%
@@ -21,7 +21,7 @@ def _norm(xx: float, xy: float, xz: float, yy: float, yz: float, zz: float) -> f
     return max(abs(xx) + abs(xy) + abs(xz), abs(xy) + abs(yy) + abs(yz), abs(xz) + abs(yz) + abs(zz))
 
 
-@kernel
+@loop_kernel
 def discordancy(moments: Floats, members: Array, start: int, stop: int, result: Floats) -> None:
     """Fill result[start:stop] with the D of members[start:stop]: NaN if they are too few, or too much alike."""
     count = stop - start

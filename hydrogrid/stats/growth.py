@@ -8,10 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hydrogrid.runtime.kernel import Array, Floats, kernel
+from hydrogrid.runtime.kernel import Array, Floats, kernel, loop_kernel
 from hydrogrid.stats.distributions import table
 from hydrogrid.stats.distributions.curve import Curve
-from hydrogrid.stats.distributions.names import NONE
+from hydrogrid.stats.distributions.names import GEV, GLO, GPA, NONE
+from hydrogrid.stats.special import bend
 
 
 def fit_curves(codes: Array, ratios: Floats) -> tuple[Array, Array]:
@@ -30,7 +31,7 @@ def growth_factors(codes: Array, curves: Array, return_periods: Sequence[float])
     codes, ranked = _as_stored(codes, curves)
     factors = np.empty((len(return_periods), len(codes)))
     chances = 1 / np.asarray(return_periods, np.float64)
-    _quantiles(codes, ranked[0], 1 - chances, factors)
+    _quantiles(codes, ranked[0], 1 - chances, np.full((GPA + 1, len(chances)), np.nan), factors)
     if len(ranked) > 1:
         _add_lower_ranks(codes, ranked, chances, factors)
     return factors
@@ -59,13 +60,13 @@ def _as_stored(codes: Array, curves: Array) -> tuple[Array, Array]:
     return np.ascontiguousarray(codes, np.int8), ranked
 
 
-@kernel
+@loop_kernel
 def stored_code(codes: Array, cell: int) -> int:
     """As int64, so that the table of distributions is compiled only once."""
     return np.int64(codes[cell])  # type: ignore[return-value]
 
 
-@kernel
+@loop_kernel
 def stored_curve(curves: Array, cell: int) -> Curve:
     return (
         np.float64(curves[0, cell]),
@@ -76,7 +77,7 @@ def stored_curve(curves: Array, cell: int) -> Curve:
     )
 
 
-@kernel
+@loop_kernel
 def _fit(codes: Array, ratios: Floats, curves: Array) -> None:
     for cell in range(len(codes)):
         moments = 1.0, ratios[cell, 0], ratios[cell, 1], ratios[cell, 2], ratios[cell, 3]
@@ -88,12 +89,19 @@ def _fit(codes: Array, ratios: Floats, curves: Array) -> None:
             codes[cell] = NONE
 
 
-@kernel
-def _quantiles(codes: Array, curves: Array, probabilities: Floats, factors: Floats) -> None:
+@loop_kernel
+def _quantiles(codes: Array, curves: Array, probabilities: Floats, variates: Floats, factors: Floats) -> None:
+    """Four of the distributions bend a reduced variate that is the same in every cell, and is worked out once."""
     for cell in range(len(codes)):
-        curve = stored_curve(curves, cell)
+        code, curve = stored_code(codes, cell), stored_curve(curves, cell)
+        is_bent = code == GEV or GLO <= code <= GPA
         for period in range(len(probabilities)):
-            factors[period, cell] = table.quantile(stored_code(codes, cell), probabilities[period], curve)
+            if not is_bent:
+                factors[period, cell] = table.quantile(code, probabilities[period], curve)
+                continue
+            if math.isnan(variates[code, period]):
+                variates[code, period] = table.quantile(code, probabilities[period], (0.0, 1.0, 0.0, 0.0, 0.0))
+            factors[period, cell] = curve[0] + curve[1] * bend(variates[code, period], curve[2])
 
 
 @kernel

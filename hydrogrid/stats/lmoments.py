@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.runtime.kernel import Array, Floats, kernel
+from hydrogrid.runtime.kernel import Array, Floats, kernel, loop_kernel
 from hydrogrid.stats.distributions.curve import LMoments
 from hydrogrid.stats.status import CONSTANT, DEPTH_MARGIN, NO_DATA, OK, TOO_FEW_YEARS
 
@@ -30,7 +30,9 @@ def describe_records(values: Array, min_years: int, min_depth: float) -> Records
         np.full(cells, np.nan),
         np.zeros(cells, np.int32),
     )
-    _describe(np.ascontiguousarray(values), min_years, float(min_depth), np.empty(len(values)), *records)
+    ordered = np.array(values.T, order="C")
+    ordered.sort()  # with vector instructions, which leaves `sorted_record` nothing to move
+    _describe(np.ascontiguousarray(values), ordered, min_years, float(min_depth), np.empty(len(values)), *records)
     return records
 
 
@@ -39,7 +41,7 @@ def counts_as_year(value: float, min_depth: float) -> bool:
     return min_depth * DEPTH_MARGIN < value < math.inf
 
 
-@kernel
+@loop_kernel
 def sorted_record(series: Array, min_depth: float, record: Floats) -> int:
     """Put the years that count into `record` in rising order, and return their number."""
     n = 0
@@ -54,7 +56,7 @@ def sorted_record(series: Array, min_depth: float, record: Floats) -> int:
     return n
 
 
-@kernel
+@loop_kernel
 def sample_lmoments(record: Floats, n: int) -> LMoments:
     """Unbiased l1, l2, t3, t4 and t5 of the first `n` values of a sorted record."""
     b0 = b1 = b2 = b3 = b4 = 0.0
@@ -88,9 +90,10 @@ def lmoment_weights(n: int) -> Floats:
     return np.stack([p0, 2 * p1 - p0, 6 * p2 - 6 * p1 + p0, 20 * p3 - 30 * p2 + 12 * p1 - p0]) / n
 
 
-@kernel
+@loop_kernel
 def _describe(
     values: Array,
+    ordered: Array,
     min_years: int,
     min_depth: float,
     record: Floats,
@@ -101,7 +104,7 @@ def _describe(
     largest_at: Array,
 ) -> None:
     for cell in range(values.shape[1]):
-        n = n_years[cell] = sorted_record(values[:, cell], min_depth, record)
+        n = n_years[cell] = sorted_record(ordered[cell], min_depth, record)
         if n == 0:
             status[cell] = NO_DATA
             continue

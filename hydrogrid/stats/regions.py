@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.runtime.kernel import Array, Floats, kernel
+from hydrogrid.runtime.kernel import Array, Floats, loop_kernel
 from hydrogrid.stats.discordancy import critical_discordancy, discordancy
 from hydrogrid.stats.lmoments import Records
 from hydrogrid.stats.selection import z_scores
@@ -75,7 +75,7 @@ def run_tests(averages: Averages, simulation: Simulation, all_heterogeneity: boo
     return Tests(heterogeneity, z_scores(averages.ratios, simulated.kurtosis_mean, simulated.kurtosis_deviation))
 
 
-@kernel
+@loop_kernel
 def _count_discordant(starts: Array, scores: Floats, counts: Array) -> None:
     for region in range(len(counts)):
         critical = critical_discordancy(starts[region + 1] - starts[region])
@@ -83,7 +83,7 @@ def _count_discordant(starts: Array, scores: Floats, counts: Array) -> None:
             counts[region] += scores[slot] > critical
 
 
-@kernel
+@loop_kernel
 def _average(
     moments: Floats,
     length_index: Array,

@@ -1,10 +1,13 @@
 """The choice of distribution by Z."""
 
+import math
+
 import numpy as np
 
-from hydrogrid.runtime.kernel import Array, Floats, kernel
-from hydrogrid.stats.distributions import table
-from hydrogrid.stats.distributions.names import CANDIDATES, GUM, NAMES, WAK
+from hydrogrid.runtime.kernel import Array, Floats, kernel, loop_kernel
+from hydrogrid.stats.distributions import gev, gumbel, logistic, normal, pareto, pearson3
+from hydrogrid.stats.distributions.curve import LARGEST_RATIO, Curve
+from hydrogrid.stats.distributions.names import CANDIDATES, GEV, GLO, GNO, GPA, GUM, NAMES, PE3, WAK
 
 ACCEPTABLE_Z = 1.64
 
@@ -29,8 +32,19 @@ def choose_distribution(z: Floats, forced: str = "auto") -> Array:
 
 
 @kernel
+def _shaped(shape: float) -> Curve:
+    return 0.0, 1.0, shape, math.nan, math.nan
+
+
+@loop_kernel
 def _candidate_kurtosis(ratios: Floats, tau4: Floats) -> None:
+    """tau4 follows from the shape alone, which takes half the time of a whole fit."""
     for region in range(len(ratios)):
-        moments = 1.0, ratios[region, 0], ratios[region, 1], ratios[region, 2], ratios[region, 3]
-        for candidate in range(tau4.shape[1]):
-            tau4[region, candidate] = table.kurtosis(GUM + candidate, table.fit(GUM + candidate, moments))
+        t3 = ratios[region, 1] if abs(ratios[region, 1]) < LARGEST_RATIO else math.nan
+        row = tau4[region]
+        row[0] = gumbel.kurtosis(_shaped(0.0))
+        row[GEV - GUM] = gev.kurtosis(_shaped(gev.shape_for(t3)))
+        row[PE3 - GUM] = pearson3.kurtosis(_shaped(2 / math.sqrt(pearson3.alpha_for(t3))))
+        row[GLO - GUM] = logistic.kurtosis(_shaped(-t3))
+        row[GNO - GUM] = normal.kurtosis(_shaped(normal.shape_for(t3)))
+        row[GPA - GUM] = pareto.kurtosis(_shaped((1 - 3 * t3) / (1 + t3)))

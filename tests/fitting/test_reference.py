@@ -1,11 +1,15 @@
 """Whole fits against R's lmomRFA, and against the published shares."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import hydrogrid
+from hydrogrid.fitting import local
+from hydrogrid.stats.simulation import spread_table
 from tests import check_fit
 from tests.grids import REFERENCE, make_twin
 
@@ -44,3 +48,15 @@ def test_the_twin_has_the_shares_of_nakaya_and_kanazawa(tmp_path, duration, publ
     result = hydrogrid.fit(xr.load_dataset(make_twin(tmp_path / "twin.nc", "--duration", duration)))
     shares = 100 * np.bincount(result.distribution.values.ravel())[1:] / result.distribution.size
     np.testing.assert_allclose(shares, published, atol=3)
+
+
+@pytest.mark.parametrize("shape", ["cross", "3x3", "4x4"])
+def test_the_table_of_large_grids_changes_h_alone_and_no_bit_with_the_tiles(shape, monkeypatch):
+    maxima = xr.load_dataset(REFERENCE / "ragged.nc")
+    direct = hydrogrid.fit(maxima, neighbourhood=shape)
+    monkeypatch.setattr(local, "FEWEST_GRID_CELLS", 0)
+    tabulated = hydrogrid.fit(maxima, neighbourhood=shape, chunks=5, workers=2)
+    assert not missed(tabulated, pd.read_csv(REFERENCE / f"ragged_{shape}.csv"))
+    assert [name for name in direct if not direct[name].equals(tabulated[name])] == ["heterogeneity"]
+    monkeypatch.setattr(spread_table, "_table", cache(spread_table._table.__wrapped__))  # empty again
+    assert hydrogrid.fit(maxima, neighbourhood=shape, workers=1).heterogeneity.equals(tabulated.heterogeneity)

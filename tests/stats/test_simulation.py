@@ -69,3 +69,14 @@ def test_results_are_finite_down_to_the_lower_bound_of_t4():
     simulated = Simulation(100).run(ratios, np.array([10]), np.full((len(t3), 1), 4, np.int32), True)
     assert all(np.isfinite(part).all() for part in simulated)
     assert (simulated.kurtosis_deviation > 0).all()
+
+
+@pytest.mark.parametrize("counts", [(0, 0, 9), (3, 3, 3), (1, 0, 1), (20, 0, 16), (0, 0, 70), (0, 1, 0)])
+def test_tabulated_v1_is_the_simulated_one_also_with_unequal_records(counts):
+    rng = np.random.default_rng(sum(counts))
+    ratios = rng.uniform((0.01, -0.2, 0.05, 0), (0.3, 0.4, 0.3, 0), (40, 4))
+    regions = ratios, np.array([12, 16, 30]), np.tile(np.int32(counts), (len(ratios), 1))
+    direct, table = Simulation(4000).run(*regions), Simulation(4000, tabulated=True).run(*regions, True)
+    deviation = direct.spread_deviation[:, 0]
+    np.testing.assert_allclose(table.spread_mean[:, 0] / deviation, direct.spread_mean[:, 0] / deviation, atol=0.1)
+    np.testing.assert_allclose(table.spread_deviation[:, 0], deviation, rtol=0.08)

@@ -11,15 +11,22 @@ from hydrogrid.stats.special import bend, normal_cdf, normal_quantile, unbend
 
 
 @kernel
+def shape_for(t3: float) -> float:
+    if not abs(t3) < 0.95:  # the approximation's range
+        return math.nan
+    s = t3 * t3
+    shape = -t3 * (2.0466534 + s * (-3.6544371 + s * (1.8396733 - s * 0.20360244)))
+    return shape / (1 + s * (-2.0182173 + s * (1.2420401 - s * 0.21741801)))
+
+
+@kernel
 def fit(moments: LMoments) -> Curve:
     l1, l2, t3, _, _ = moments
-    if not abs(t3) < 0.95:  # the approximation's range
+    shape = shape_for(t3)
+    if math.isnan(shape):
         return NO_CURVE
     if abs(t3) < 1e-8:
         return l1, l2 * math.sqrt(math.pi), 0.0, math.nan, math.nan
-    s = t3 * t3
-    shape = -t3 * (2.0466534 + s * (-3.6544371 + s * (1.8396733 - s * 0.20360244)))
-    shape /= 1 + s * (-2.0182173 + s * (1.2420401 - s * 0.21741801))
     growth = math.expm1(shape * shape / 2)
     scale = l2 * shape / ((1 + growth) * math.erf(shape / 2))
     return l1 + scale * growth / shape, scale, shape, math.nan, math.nan

@@ -14,18 +14,22 @@ NEARLY_NORMAL = 2e-3
 
 
 @kernel
+def alpha_for(t3: float) -> float:
+    if abs(t3) < 1 / 3:
+        z = 3 * math.pi * t3 * t3
+        return (1 + 0.2906 * z) / (z * (1 + z * (0.1882 + z * 0.0442)))
+    z = 1 - abs(t3)
+    return z * (0.36067 + z * (-0.59567 + z * 0.25361)) / (1 + z * (-2.78861 + z * (2.56096 - z * 0.77045)))
+
+
+@kernel
 def fit(moments: LMoments) -> Curve:
     l1, l2, t3, _, _ = moments
     if not abs(t3) < LARGEST_RATIO:
         return NO_CURVE
     if abs(t3) < 1e-8:
         return l1, l2 * math.sqrt(math.pi), 0.0, math.nan, math.nan
-    if abs(t3) < 1 / 3:
-        z = 3 * math.pi * t3 * t3
-        alpha = (1 + 0.2906 * z) / (z * (1 + z * (0.1882 + z * 0.0442)))
-    else:
-        z = 1 - abs(t3)
-        alpha = z * (0.36067 + z * (-0.59567 + z * 0.25361)) / (1 + z * (-2.78861 + z * (2.56096 - z * 0.77045)))
+    alpha = alpha_for(t3)
     deviation = l2 * math.sqrt(math.pi * alpha) * math.exp(-0.5 * log_gamma_slope(alpha, 0.5))
     return l1, deviation, math.copysign(2 / math.sqrt(alpha), t3), math.nan, math.nan
 

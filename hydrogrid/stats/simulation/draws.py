@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydrogrid.runtime.kernel import Array, Floats, kernel, vector_kernel
+from hydrogrid.runtime.kernel import Array, Floats, vector_kernel
 from hydrogrid.stats.lmoments import lmoment_weights
 from hydrogrid.stats.simulation.lattice import kappa_lattice, nearest_point
 
@@ -25,9 +25,11 @@ def sorted_samples(length: int, count: int, *seed: int) -> Array:
 def basis_lmoments(points: Array, orders: int) -> Array:
     """The samples' first L-moments for each basis function, as float32 (order, term, sample)."""
     basis = kappa_lattice().basis
-    result = np.empty((orders, len(basis), points.shape[1]), np.float32)
-    _project(points, basis, lmoment_weights(len(points))[:orders], result)
-    return result
+    result = np.empty((orders, len(basis), points.shape[1]))
+    for weights, moments in zip(lmoment_weights(len(points)), result, strict=False):
+        for quantiles, moment in zip(basis, moments, strict=True):
+            weigh_samples(points, quantiles, weights, moment)
+    return result.astype(np.float32)
 
 
 @vector_kernel
@@ -39,13 +41,3 @@ def weigh_samples(points: Array, quantiles: Floats, weights: Floats, result: Flo
         weight, ranked = weights[rank], points[rank]
         for sample in range(len(result)):
             result[sample] += weight * quantiles[ranked[sample]]
-
-
-@kernel
-def _project(points: Array, basis: Floats, weights: Floats, result: Array) -> None:
-    moment = np.empty(points.shape[1])
-    for order in range(len(weights)):
-        for term in range(len(basis)):
-            weigh_samples(points, basis[term], weights[order], moment)
-            for sample in range(len(moment)):
-                result[order, term, sample] = moment[sample]

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.runtime.kernel import Array, Floats, kernel, vector_kernel
+from hydrogrid.runtime.kernel import Array, Floats, loop_kernel, vector_kernel
 from hydrogrid.runtime.once import computed_once
 from hydrogrid.stats.lmoments import lmoment_weights
 from hydrogrid.stats.simulation.draws import basis_lmoments, sorted_samples
 from hydrogrid.stats.simulation.lattice import COLUMNS, ROWS, TERMS, Blend, expand, kappa_lattice, locate
 from hydrogrid.stats.simulation.spread import aligned_zeros, simulate_v1, simulate_v2_v3
+from hydrogrid.stats.simulation.spread_table import tabulated_v1
 
 MOST_KURTOSIS_SAMPLES = 2**17
 MOST_TABLE_SAMPLES = 2**18  # for one record length
@@ -30,22 +31,32 @@ class Simulation:
 
     A region's result depends on these settings and on the region alone. Up to `blocks` cells of one record length get
     draws of their own, and further ones reuse them in other pairings. The mean and variance of one cell's t4 come from
-    `kurtosis_cells` times `size` samples.
+    `kurtosis_cells` times `size` samples. With `tabulated`, V1 is interpolated between simulated regions that are kept,
+    which pays where there are more real regions than those.
     """
 
     size: int = 500
     seed: int = 0
     blocks: int = 64
     kurtosis_cells: int = 16
+    tabulated: bool = False
 
     def run(self, ratios: Floats, lengths: Array, counts: Array, all_spreads: bool = False) -> Simulated:
         """Simulate regions with these (t, t3, t4), and with counts[region, i] records of length lengths[i]."""
         blend = locate(ratios)
-        spread = self._spread(ratios, blend, lengths, counts, all_spreads)
+        if self.tabulated:
+            v1 = tabulated_v1(self, ratios[:, 0], blend, lengths, counts)
+            spread = self.spread(ratios[:, 0], blend, lengths, counts, True) if all_spreads else v1[:, None]
+            spread[:, 0] = v1
+        else:
+            spread = self.spread(ratios[:, 0], blend, lengths, counts, all_spreads)
         return Simulated(spread[..., 0], spread[..., 1], *self.kurtosis(blend, lengths, counts))
 
-    def _spread(self, ratios: Floats, blend: Blend, lengths: Array, counts: Array, all_spreads: bool) -> Floats:
-        result = np.full((len(ratios), 3 if all_spreads else 1, 2), np.nan)
+    def spread(
+        self, l_cv: Floats, blend: Blend, lengths: Array, counts: Array, all_spreads: bool = False, least_terms: int = 0
+    ) -> Floats:
+        """The mean and deviation of V1, or of V1 to V3, as (region, 1 or 3, 2)."""
+        result = np.full((len(l_cv), 3 if all_spreads else 1, 2), np.nan)
         if not (counts.sum(axis=1) > 1).any():
             return result
         blocks = np.minimum(counts.max(axis=0), min(self.blocks, MOST_TABLE_SAMPLES // self.size))
@@ -55,8 +66,9 @@ class Simulation:
         for length, first, count in zip(lengths, first_block, blocks, strict=False):
             for block in range(count):
                 table[first + block, ..., : self.size] = _sample_block(int(length), block, self.size, self.seed, orders)
-        regions = table, self.size, first_block, lengths, counts, *expand(blend, ratios[:, 0])
-        simulate_v1(*regions, ratios[:, 0].astype(np.float32), aligned_zeros(6, self.size), result)
+        coefficients, terms = expand(blend, l_cv)
+        regions = table, self.size, first_block, lengths, counts, coefficients, np.maximum(terms, least_terms)
+        simulate_v1(*regions, l_cv.astype(np.float32), aligned_zeros(6, self.size), result)
         if all_spreads:
             simulate_v2_v3(*regions, result)
         return result
@@ -98,7 +110,7 @@ def _node_kurtosis(points: Array, weights: Floats, quantiles: Floats) -> tuple[f
     return total / count, math.sqrt((squares - total * total / count) / (count - 1))
 
 
-@kernel
+@loop_kernel
 def _add_kurtosis(
     points: Array,
     lmoment_weights: Floats,

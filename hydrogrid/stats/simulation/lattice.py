@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrogrid.runtime.kernel import Array, Floats, kernel, vector_kernel
+from hydrogrid.runtime.kernel import Array, Floats, kernel, loop_kernel, vector_kernel
 from hydrogrid.runtime.once import computed_once
 from hydrogrid.stats.distributions import kappa
 from hydrogrid.stats.special import bend
@@ -79,13 +79,12 @@ def kappa_lattice() -> Lattice:
     priority = 1e-5 + np.exp(-(((t3 - 0.17) / 0.15) ** 2) - ((height - 0.85) / 0.2) ** 2)
     # The density of the points, with the far tails damped: a heavy tail has no finite variance.
     measure = (probability * (1 - probability)) ** 1.5
-    basis, coefficients = np.zeros((TERMS, POINTS)), np.empty((len(quantiles), TERMS))
+    basis, coefficients = np.zeros((TERMS, POINTS), np.float32), np.empty((len(quantiles), TERMS))
     errors = np.empty((len(quantiles), TERMS + 1))
-    _principal_components(
-        quantiles.astype(np.float32), measure.astype(np.float32), priority, basis, coefficients, errors
-    )
+    residuals = quantiles.astype(np.float32)
+    _principal_components(residuals, measure.astype(np.float32), priority, basis, coefficients, errors)
     terms = (errors[:, :-1] > TOLERANCE**2 * errors[:, :1]).sum(axis=1)
-    return Lattice(quantiles, basis, coefficients, -(-terms // TERM_GROUP) * TERM_GROUP)
+    return Lattice(quantiles, basis.astype(float), coefficients, -(-terms // TERM_GROUP) * TERM_GROUP)
 
 
 @kernel
@@ -98,7 +97,7 @@ def _kappa_span(t3: float) -> tuple[float, float]:
     return bound + min(0.1, 0.09 - 0.085 * t3) * (line - bound), line
 
 
-@kernel
+@loop_kernel
 def _locate(ratios: Floats, nodes: Array, weights: Floats) -> None:
     for region in range(len(ratios)):
         t3, t4 = ratios[region, 1], ratios[region, 2]
@@ -118,7 +117,7 @@ def _locate(ratios: Floats, nodes: Array, weights: Floats) -> None:
             weights[region, corner] = (right if is_right else 1 - right) * (up if is_above else 1 - up)
 
 
-@kernel
+@loop_kernel
 def _blend(nodes: Array, weights: Floats, of_nodes: Floats, l_cv: Floats, result: Array) -> None:
     for region in range(len(nodes)):
         a, b, c, d = nodes[region, 0], nodes[region, 1], nodes[region, 2], nodes[region, 3]
@@ -128,7 +127,7 @@ def _blend(nodes: Array, weights: Floats, of_nodes: Floats, l_cv: Floats, result
             result[region, term] = l_cv[region] * (left + right)
 
 
-@kernel
+@loop_kernel
 def _tabulate(log_probability: Floats, quantiles: Floats) -> None:
     for column in range(COLUMNS):
         t3 = column * T3_STEP - T3_END
@@ -158,9 +157,9 @@ def _add_multiple(target: Array, factor: float, source: Array) -> None:
         target[point] += np.float32(factor) * source[point]
 
 
-@kernel
+@loop_kernel
 def _principal_components(
-    residuals: Array, measure: Array, priority: Floats, basis: Floats, coefficients: Floats, errors: Floats
+    residuals: Array, measure: Array, priority: Floats, basis: Array, coefficients: Floats, errors: Floats
 ) -> None:
     """Weighted principal components, by power iteration. LAPACK's bits would depend on its threads."""
     nodes = len(residuals)
@@ -171,14 +170,13 @@ def _principal_components(
         for node in range(nodes):
             if priority[node] * errors[node, term] / errors[node, 0] > largest:
                 worst, largest = node, priority[node] * errors[node, term] / errors[node, 0]
-        direction = np.zeros(POINTS, np.float32)
+        direction = basis[term]
         for node in range(nodes):
             overlap = _inner(residuals[node], residuals[worst], measure) / errors[worst, term]
             _add_multiple(direction, priority[node] * overlap / errors[node, 0], residuals[node])
         size = math.sqrt(_inner(direction, direction, measure))
         for point in range(POINTS):
             direction[point] /= size
-            basis[term, point] = direction[point]
         for node in range(nodes):
             coefficients[node, term] = _inner(residuals[node], direction, measure)
             _add_multiple(residuals[node], -coefficients[node, term], direction)
