@@ -17,6 +17,8 @@ _THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
 )  # fmt: skip
 
+# pandas, xarray and dask import these wherever they are installed, which takes a sixth of the start. We use none.
+_UNUSED = ("bottleneck", "numexpr", "pint", "pyarrow", "scipy.fftpack")
 
 # What else must be undone at a signal, such as jobs in a batch queue.
 on_interrupt: list[Callable[[], object]] = []
@@ -25,6 +27,8 @@ on_interrupt: list[Callable[[], object]] = []
 def prepare() -> None:
     """Call this before numpy is imported."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    for name in _UNUSED:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     gc.set_threshold(100_000, 50, 100)  # the imports make no garbage, and collecting during them is slow
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure") and stream.encoding.lower() in (
