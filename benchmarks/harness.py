@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,16 +43,19 @@ sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
+def cost_of(command: Sequence[object], environment: dict[str, str] | None = None) -> Cost:
+    """One run of any program. Python may keep its byte code, as it has it in an installed package."""
+    measuring = [sys.executable, "-S", "-c", _MEASURE, *map(str, command)]
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | (environment or {})
+    start = time.perf_counter()
+    done = subprocess.run(measuring, check=True, stdout=subprocess.PIPE, env=environment)
+    return Cost(time.perf_counter() - start, *map(float, done.stdout.split()))
+
+
 def measure(*arguments: object, repeats: int = 3, environment: dict[str, str] | None = None) -> Cost:
     """The best of several runs of a whole hydrogrid command. The first run warms the compile cache."""
-    words = [*map(str, arguments), *([] if "--help" in arguments else ["-q"])]
-    command = [sys.executable, "-S", "-c", _MEASURE, sys.executable, "-m", "hydrogrid_cli", *words]
-    costs = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=os.environ | (environment or {}))
-        costs.append(Cost(time.perf_counter() - start, *map(float, done.stdout.split())))
-    return Cost(*map(min, zip(*costs, strict=True)))
+    command = [sys.executable, "-m", "hydrogrid_cli", *arguments, *([] if "--help" in arguments else ["-q"])]
+    return Cost(*map(min, zip(*(cost_of(command, environment) for _ in range(repeats)), strict=True)))
 
 
 def show(name: str, value: float, unit: str = "", at_least: float | None = None, at_most: float | None = None) -> None:

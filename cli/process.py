@@ -20,6 +20,8 @@ _THREAD_VARIABLES = (
 # pandas, xarray and dask import these wherever they are installed, which takes a sixth of the start. We use none.
 _UNUSED = ("bottleneck", "numexpr", "pint", "pyarrow", "scipy.fftpack")
 
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # of glibc's mallopt
+
 # What else must be undone at a signal, such as jobs in a batch queue.
 on_interrupt: list[Callable[[], object]] = []
 
@@ -29,6 +31,7 @@ def prepare() -> None:
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     for name in _UNUSED:
         sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    _reuse_memory()
     gc.set_threshold(100_000, 50, 100)  # the imports make no garbage, and collecting during them is slow
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure") and stream.encoding.lower() in (
@@ -42,6 +45,16 @@ def prepare() -> None:
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # respect nohup
             signal.signal(number, _interrupted)
+
+
+def _reuse_memory() -> None:
+    """glibc gives each freed tile back to the system, which must then clear its pages again for the next one."""
+    with suppress(ImportError, OSError, AttributeError, TypeError):
+        import ctypes
+
+        mallopt = ctypes.CDLL(None).mallopt
+        for setting, size in (_TRIM_THRESHOLD, 2**29), (_TOP_PAD, 2**26), (_MMAP_THRESHOLD, 2**25):
+            mallopt(setting, size)
 
 
 def _interrupted(number: int, _: object) -> NoReturn:

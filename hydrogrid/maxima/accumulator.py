@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrogrid.formats.archives.tile_rain import TileRain
 from hydrogrid.maxima import sliding_windows, storms_and_tanks
-from hydrogrid.maxima.strips import QUANTA, count_steps, strips_of
+from hydrogrid.maxima.strips import QUANTA, count_steps, empty_lines, strips_of
 from hydrogrid.maxima.timeline import Timeline
 
 STRIP_VALUES = 2**20  # the most steps times cells in one strip, unless the longest window needs more
@@ -107,7 +107,7 @@ class Accumulator:
         clock, settings, carried = self._timeline.clock, self._settings, self._carried
         best, when, ends = arrays["best"], arrays["when"], steps / 60
         lag, spans = clock.period // clock.step, np.array(settings.durations, np.int64) // clock.step
-        earlier = self._years.get(year - 1, arrays)
+        earlier, totals = self._years.get(year - 1, arrays), empty_lines(lag, self._shape[1])
         if clock.step >= storms_and_tanks.TANK_MINUTES:
             tank_steps = np.full(len(steps), clock.step // storms_and_tanks.TANK_MINUTES)
         else:  # the tanks move at the last step to end in each ten minutes of the clock
@@ -115,7 +115,7 @@ class Accumulator:
             tank_steps = (-finish % (60 * storms_and_tanks.TANK_MINUTES) < 60 * clock.step).astype(np.int64)
 
         def largest(row: int, rain: np.ndarray, index: np.ndarray) -> None:
-            sliding_windows.slide(rain, index, counted, ends, lag, spans, best[row], when[row])
+            sliding_windows.slide(rain, index, counted, ends, spans, totals, best[row], when[row])
 
         def ranked(row: int, rain: np.ndarray, index: np.ndarray) -> None:
             for n, minutes in enumerate(settings.durations):

@@ -7,27 +7,35 @@ Of equal totals, the earlier wins. Only totals above zero are recorded: `place_d
 
 import numpy as np
 
-from hydrogrid.maxima.strips import DRY
+from hydrogrid.maxima.strips import DRY, wet_part
 from hydrogrid.runtime.kernel import Array, Floats, hot_kernel, kernel
 
 TOTAL, END = 0, 1  # the two numbers of a contender
 
 
-@kernel
-def _opening_totals(rain: Floats, index: Array, lead: int, lag: int, span: int, width: int) -> Floats:
+@hot_kernel
+def _open_totals(rain: Floats, index: Array, lead: int, span: int, totals: Floats) -> None:
     """The `lag` interleaved windows that end just before step `lead`."""
-    totals = np.zeros((lag, width))
+    for turn in range(len(totals)):
+        for cell in range(totals.shape[1]):
+            totals[turn, cell] = 0.0
     for step in range(lead - span, lead):
-        _move(totals[step % lag], rain, index[step], DRY)
-    return totals
+        _move(totals[step % len(totals)], rain, index[step], DRY)
 
 
 @hot_kernel
 def _move(total: Floats, rain: Floats, entering: int, leaving: int) -> None:
-    if entering > DRY or leaving > DRY:
-        new, old = rain[entering], rain[leaving]
-        for cell in range(len(total)):
-            total[cell] += max(new[cell], 0.0) - max(old[cell], 0.0)
+    _add(total, rain, entering, 1.0)
+    _add(total, rain, leaving, -1.0)
+
+
+@hot_kernel
+def _add(total: Floats, rain: Floats, line: int, sign: float) -> None:
+    if line > DRY:
+        first, last = wet_part(rain, line)
+        sums, depths = total[first:last], rain[line, first:last]
+        for cell in range(len(sums)):
+            sums[cell] += sign * max(depths[cell], 0.0)
 
 
 @hot_kernel
@@ -37,29 +45,36 @@ def keep_larger(values: Floats, end: float, best: Floats, when: Floats) -> None:
             best[cell], when[cell] = values[cell], end
 
 
-@kernel
+@hot_kernel
 def slide(
-    rain: Floats, index: Array, counted: Array, ends: Floats, lag: int, spans: Array, best: Floats, when: Floats
+    rain: Floats, index: Array, counted: Array, ends: Floats, spans: Array, totals: Floats, best: Floats, when: Floats
 ) -> None:
-    """Raise `best` and `when` (duration, 1, cell) to the largest window of each span."""
-    lead = len(index) - len(ends)
+    """Raise `best` and `when` (duration, 1, cell) to the largest window of each span. `totals` has `lag` lines."""
+    lead, lag, width = len(index) - len(ends), len(totals), best.shape[2]
     for duration in range(len(spans)):
-        span = spans[duration]
-        totals = _opening_totals(rain, index, lead, lag, span, best.shape[2])
-        _slide_one(rain, index, counted, ends, span, totals, best[duration, 0], when[duration, 0])
+        span, largest, largest_end = spans[duration], best[duration, 0], when[duration, 0]
+        if span > lag:
+            _open_totals(rain, index, lead, span, totals)
+        turn = (lead - 1) % lag
+        for step in range(len(ends)):
+            entering, turn = index[lead + step], turn + 1 if turn + 1 < lag else 0
+            total = totals[turn] if span > lag else rain[entering]
+            if span > lag:
+                _move(total, rain, entering, index[lead + step - span])
+            if counted[step]:
+                # Without new rain a window cannot beat the one before it, unless that one was not counted here.
+                first, last = wet_part(rain, entering) if step >= lag and counted[step - lag] else (0, width)
+                if _is_any_larger(total[first:last], largest[first:last]):
+                    keep_larger(total[first:last], ends[step], largest[first:last], largest_end[first:last])
 
 
 @hot_kernel
-def _slide_one(
-    rain: Floats, index: Array, counted: Array, ends: Floats, span: int, totals: Floats, best: Floats, when: Floats
-) -> None:
-    lead, lag = len(index) - len(ends), len(totals)
-    for step in range(len(ends)):
-        entering, total = index[lead + step], totals[(lead + step) % lag]
-        _move(total, rain, entering, index[lead + step - span])
-        # Without new rain a window cannot beat the one before it, unless that one was not counted here.
-        if counted[step] and (entering > DRY or step < lag or not counted[step - lag]):
-            keep_larger(total, ends[step], best, when)
+def _is_any_larger(values: Floats, best: Floats) -> bool:
+    """Seldom, and far quicker to ask than to keep."""
+    is_larger = False
+    for cell in range(len(best)):
+        is_larger |= values[cell] > best[cell]
+    return is_larger
 
 
 @kernel
@@ -96,7 +111,8 @@ def rank_windows(
             contenders[cell, slot, TOTAL], contenders[cell, slot, END] = held[position, TOTAL], held[position, END]
             position += 1
 
-    totals = _opening_totals(rain, index, lead, lag, span, width)
+    totals = np.empty((lag, width))
+    _open_totals(rain, index, lead, span, totals)
     last_wet = lead - 1
     for step in range(lead, len(index)):
         total, end = totals[step % lag], ends[step - lead]

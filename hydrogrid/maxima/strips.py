@@ -14,16 +14,29 @@ import numpy as np
 from hydrogrid.formats.archives.tile_rain import FLOATS, NO_VALUE, TileRain, values_in_a_millimetre
 from hydrogrid.grid.world_records import GREATEST_DEPTH, LEAST_DEPTH
 from hydrogrid.runtime.kernel import Array, Floats, hot_kernel, kernel
+from hydrogrid.runtime.vector_store import store_eight
 
 QUANTA = 1e9  # in a millimetre
 ABSENT, DRY = 0, 1
 MISSING = -1.0
+BAND_VALUES = 2**20  # depths are gathered in bands of rows, about so many at a time
 SLACK = 8  # spare cells at the end of each line
+HAS_GAPS, WET_FROM, WET_TO = -1, -2, -3  # three of them note whether any cell is missing, and where the rain lies
+_GRAIN = 32  # cells that a vectorized loop takes at once
+
+
+def empty_lines(count: int, width: int) -> Floats:
+    """Each starts on a line of the processor's cache, and has SLACK spare cells or more."""
+    length = -(-width // SLACK) * SLACK + SLACK
+    room = np.empty(count * length + SLACK)
+    start = -room.ctypes.data // 8 % SLACK
+    return room[start : start + count * length].reshape(count, length)
 
 
 def empty_strip(steps: int, width: int) -> tuple[Floats, Array]:
-    rain = np.empty((steps + 2, width + SLACK))
+    rain = empty_lines(steps + 2, width)
     rain[ABSENT], rain[DRY] = MISSING, 0.0
+    rain[ABSENT, width:] = 0.0
     return rain, np.empty(steps, np.int64)
 
 
@@ -32,9 +45,13 @@ def strips_of(given: TileRain, steps: slice, shape: tuple[int, int]) -> Iterator
     places = given.places[steps]
     rain, index = empty_strip(len(places), shape[1])
     if given.values.ndim == 3:
-        depths = np.require(given.values, requirements=["C", "W"])
-        for row in range(shape[0]):
-            yield rain, index, strip_of_depths(depths, places, row, rain, index)
+        present = places[places >= 0]
+        taken = slice(present[0], present[-1] + 1) if len(present) else slice(0, 0)
+        band, places = max(BAND_VALUES // (len(places) * shape[1]), 1), places - taken.start
+        for top in range(0, shape[0], band):
+            depths = np.require(given.values[taken, top : top + band], requirements=["C", "W"])
+            for row in range(depths.shape[1]):
+                yield rain, index, strip_of_depths(depths, places, row, rain, index)
         return
     runs, units = np.require(given.values, requirements=["C", "W"]), np.zeros(len(places))
     words = runs[places[places >= 0]]
@@ -46,7 +63,7 @@ def strips_of(given: TileRain, steps: slice, shape: tuple[int, int]) -> Iterator
 
 @kernel
 def strip_of_depths(depths: Array, places: Array, row: int, rain: Floats, index: Array) -> bool:
-    """Fill a strip from `depths` (place, row, cell) [mm]. A step's place is -1 if it is absent. Is any cell wet?"""
+    """Fill a strip from `depths` (place, row, cell) [mm]. An absent step has a place below 0. Is any cell wet?"""
     width = depths.shape[2]
     line, any_wet = 2, False
     for step in range(len(places)):
@@ -64,7 +81,7 @@ def strip_of_depths(depths: Array, places: Array, row: int, rain: Floats, index:
             missing += not known
         any_wet |= wet > 0
         if wet or 0 < missing < width:
-            index[step] = line
+            index[step], target[HAS_GAPS], target[WET_FROM], target[WET_TO] = line, missing, 0, width if wet else 0
             line += 1
         elif not missing:
             index[step] = DRY
@@ -95,7 +112,7 @@ def strip_of_runs(
             index[step] = DRY if runs[cursor] == width else ABSENT
             cursors[step] = cursor + 1
             continue
-        target, cell = rain[line], 0
+        target, cell, has_gaps, wet_from, wet_to = rain[line], 0, False, width, 0
         while cell < width:
             if is_float:
                 given, length = np.float64(floats[cursor]), np.int64(runs[cursor + 1])
@@ -104,30 +121,37 @@ def strip_of_runs(
             else:
                 value, length = runs[cursor] >> 16, np.int64(runs[cursor] & 0xFFFF)
                 depth = MISSING if value == NO_VALUE else np.rint(value * units[step])
-            any_wet |= depth > 0
+            has_gaps |= depth < 0
+            wet_from, wet_to = min(wet_from, cell if depth > 0 else width), cell + length if depth > 0 else wet_to
             # Most runs are short. One fixed store that overshoots is far quicker than a loop of unknown length.
-            start = np.uint64(cell)
-            for ahead in range(SLACK):
-                target[start + np.uint64(ahead)] = depth
-            for ahead in range(SLACK, length):
-                target[start + np.uint64(ahead)] = depth
+            store_eight(target, cell, depth)
+            for ahead in range(SLACK, length, SLACK):
+                store_eight(target, cell + ahead, depth)
             cell += length
             cursor += 1
-        cursors[step], index[step] = cursor, line
+        any_wet |= wet_to > 0
+        target[WET_FROM], target[WET_TO] = min(wet_from, wet_to) & -_GRAIN, min(wet_to + _GRAIN - 1 & -_GRAIN, width)
+        cursors[step], index[step], target[HAS_GAPS] = cursor, line, has_gaps
         line += 1
     return any_wet
 
 
 @hot_kernel
+def wet_part(rain: Floats, line: int) -> tuple[int, int]:
+    """A line has no rain outside these cells."""
+    return int(rain[line, WET_FROM]), int(rain[line, WET_TO])
+
+
+@hot_kernel
 def count_steps(rain: Floats, index: Array, counted: Array, counts: Array) -> None:
     """Add to each cell the counted steps at which it has a value."""
-    dry = 0
+    whole = 0
     for step in range(len(index)):
-        if counted[step] and index[step] > DRY:
+        if counted[step] and index[step] > DRY and rain[index[step], HAS_GAPS]:
             depths = rain[index[step]]
             for cell in range(len(counts)):
                 counts[cell] += depths[cell] >= 0
-        elif counted[step] and index[step] == DRY:
-            dry += 1
+        elif counted[step] and index[step] != ABSENT:
+            whole += 1
     for cell in range(len(counts)):
-        counts[cell] += dry
+        counts[cell] += whole

@@ -61,7 +61,7 @@ def cut_runs(
         for row in range(row_edges[band], row_edges[band + 1]):
             cell, edge = row * columns + column_edges[stack], row * columns + column_edges[stack + 1]
             run = cursors[row]
-            while cell < edge:
+            while True:
                 value, stop = np.int64(values[run]), min(stops[run], edge)
                 if unit == FLOATS:
                     words[used], words[used + 1] = value, stop - cell
@@ -71,8 +71,10 @@ def cut_runs(
                     words[used] = value << 16 | (stop - cell)
                     has_value |= value != NO_VALUE
                     used += 1
-                run += stops[run] == stop
-                cell = stop
+                if stop == edge:
+                    run += stops[run] == stop
+                    break
+                run, cell = run + 1, stop
             cursors[row] = run
         used = starts[tile + 1] = used if has_value else starts[tile]
     return words[:used], starts

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -139,6 +140,7 @@ class Evidence:
         self.rising_days.update(np.unique(stamps[steps[uneven]] // 86400)[:LISTED].tolist())
 
 
+@lru_cache(8)
 def sampled_cells(cells: int) -> np.ndarray:
     wanted = min(max(cells // _SAMPLED_SHARE, 16), _SAMPLED_CELLS)
     return (

@@ -164,12 +164,18 @@ class StoredArray:
     def __getitem__(self, key: Any) -> np.ndarray:
         with naming(self.path):
             try:
-                with opened(self.path) as handle:
-                    status = os.stat(self.path)
-                    if (status.st_size, status.st_mtime_ns) != self.version:
-                        raise InputError("the file changed while it was being read. Run again.")
-                    return _read(handle.variables[self.name], key, self.dtype)
+                return self._values(key)
             except FileNotFoundError:
                 raise InputError("the file is gone. On a cluster, every worker must see it at this path.") from None
             except (OSError, RuntimeError) as error:
                 raise InputError(_damaged(error)) from None
+
+    def _values(self, key: Any) -> np.ndarray:
+        with opened(self.path) as handle:
+            self._check_unchanged()
+            return _read(handle.variables[self.name], key, self.dtype)
+
+    def _check_unchanged(self) -> None:
+        status = os.stat(self.path)
+        if (status.st_size, status.st_mtime_ns) != self.version:
+            raise InputError("the file changed while it was being read. Run again.")

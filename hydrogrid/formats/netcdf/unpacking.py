@@ -11,6 +11,7 @@ from hydrogrid.formats.meaning.declared import numbers_in
 PACKING = (
     "_FillValue", "missing_value", "scale_factor", "add_offset", "valid_range", "valid_min", "valid_max", "_Unsigned",
 )  # fmt: skip
+_SLAB = 2**18  # values at a time, so that the steps between stay in the processor's cache
 
 
 def unpacked(raw: np.ndarray, rules: Mapping[str, Any], dtype: np.dtype) -> np.ndarray:
@@ -18,6 +19,11 @@ def unpacked(raw: np.ndarray, rules: Mapping[str, Any], dtype: np.dtype) -> np.n
 
     netCDF4 passes over an attribute of the wrong type, so that a code becomes rain; here each is taken as it is meant.
     """
+    if raw.size > _SLAB and raw.flags.c_contiguous and raw.dtype != dtype:
+        slabs = np.empty(raw.size, dtype)
+        for start in range(0, raw.size, _SLAB):
+            slabs[start : start + _SLAB] = unpacked(raw.reshape(-1)[start : start + _SLAB], rules, dtype)
+        return slabs.reshape(raw.shape)
     written = raw.dtype
     if str(rules.get("_Unsigned")).lower() == "true" and written.kind == "i":
         raw = raw.view(written.str.replace("i", "u"))

@@ -158,7 +158,8 @@ def _check_same(stored: State, identity: Mapping[str, Any], reading: Reading) ->
 def _side(chunks: int | None, shape: tuple[int, int]) -> int:
     if chunks is not None and chunks < 1:
         raise InputError(f"--chunks must be at least 1, not {chunks}.")
-    side = min(chunks or TILE_SIDE, LARGEST_SIDE)
+    half = max(-(-max(shape) // 2), TILE_SIDE // 4)  # so that a small grid, too, has work for several cores
+    side = min(chunks or min(half, TILE_SIDE), LARGEST_SIDE)
     check_limit(-(-shape[0] // side) * -(-shape[1] // side), MAX_TILES, "tiles", "Raise --chunks, or give a --bbox.")
     return side
 

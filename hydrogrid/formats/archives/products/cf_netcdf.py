@@ -10,7 +10,8 @@ from hydrogrid.formats.archives.bundles import File, version_of
 from hydrogrid.formats.archives.interface import ArchiveFormat, Contents, Form
 from hydrogrid.formats.archives.map_grids import with_crs
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
-from hydrogrid.formats.netcdf.lazy_reader import SIGNATURES, StoredArray, open_netcdf
+from hydrogrid.formats.netcdf.inflating import InflatedArray
+from hydrogrid.formats.netcdf.lazy_reader import SIGNATURES, open_netcdf
 from hydrogrid.formats.netcdf.rain_variable import find_rain, merged_versions
 from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.tiles import Tile
@@ -62,7 +63,7 @@ class CfNetcdf(ArchiveFormat):
         """The rain variable, to be sliced."""
         path, (dtype, shape, _) = file.on_disk(), form.layout
         version = file.version if file.is_plain else version_of(path) or (0, 0)
-        return StoredArray(path, version, form.declared.name, shape, np.dtype(dtype))
+        return InflatedArray(path, version, form.declared.name, shape, np.dtype(dtype))
 
     def has_same_grid(self, form: Form, other: Form) -> bool:
         mine, theirs = np.array(form.marks), np.array(other.marks)

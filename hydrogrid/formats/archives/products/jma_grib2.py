@@ -135,7 +135,7 @@ def decode(message: bytes) -> Runs:
     table = np.concatenate([[NO_VALUE], np.frombuffer(packing, ">u2", count, 17)]).astype(np.uint16)
 
     data = np.frombuffer(sections[7], np.uint8)[5:]
-    room = min(len(data) * 8 // bits, cells)
+    room = min(len(data) * 8 // bits, cells) + 1
     values, stops = np.empty(room, np.uint16), np.empty(room, np.int32)
     runs = run_length.unpack_runs(data, bits, highest, cells, table, values, stops)
     if runs < 0:

@@ -40,14 +40,14 @@ def pixels_of(png: memoryview, shape: tuple[int, int], rows: int) -> np.ndarray 
         lines = np.empty((0, 0), np.uint8)
     if lines.size != length or lines[:, 0].max() > _PAETH:
         raise damaged("its PNG cannot be unpacked")
-    pixels = _unfiltered(lines, size)
+    pixels = unfiltered(lines, size)
     if size == 3:
         pixels, size = np.pad(pixels.reshape(rows, width, 3), ((0, 0), (0, 0), (1, 0))).reshape(rows, -1), 4
     return pixels.view(f">u{size}")
 
 
 @kernel
-def _unfiltered(lines: Array, size: int) -> Array:
+def unfiltered(lines: Array, size: int) -> Array:
     """Each line is its filter, and then what each byte differs by from that filter's guess."""
     width = lines.shape[1] - 1
     pixels, zeros = np.empty((len(lines), width), np.uint8), np.zeros(width, np.uint8)

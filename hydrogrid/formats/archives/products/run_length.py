@@ -24,25 +24,24 @@ def unpack_runs(data: Array, bits: int, highest: int, cells: int, table: Array, 
 
     Returns the count of runs, or a fault below 0.
     A symbol up to `highest` is a level. Those above it are the digits, lowest first, of the run's length less one.
-    `values` and `stops` need room for as many runs as there are symbols or cells, whichever is fewer.
+    `values` and `stops` need room for as many runs as there are symbols or cells, whichever is fewer, and
+    one more.
     """
     symbols, base = len(data) * 8 // bits, (1 << bits) - 1 - highest
+    if symbols and _symbol(data, 0, bits) > highest:
+        return STARTS_WITH_DIGIT
     runs, filled, weight = 0, 0, 1
     for number in range(symbols):
         symbol = _symbol(data, number, bits)
         if filled == cells and len(data) * 8 - number * bits < 8 and symbol == 0:
             break  # the bits that pad the last byte
-        if symbol <= highest:
-            if filled == cells:
-                return TOO_MANY_CELLS
-            values[runs] = table[symbol]
-            runs, filled, weight = runs + 1, filled + 1, 1
-        elif runs == 0:
-            return STARTS_WITH_DIGIT
-        else:
-            filled += (symbol - highest - 1) * weight
-            weight = min(weight * base, cells)  # so that no row of digits overflows
-            if filled > cells:
-                return TOO_MANY_CELLS
-        stops[runs - 1] = filled
+        # No branch on the kind of symbol: the processor cannot foresee it.
+        is_level = symbol <= highest
+        filled += max((symbol - highest - 1) * weight, 0) + is_level
+        if filled > cells:
+            return TOO_MANY_CELLS
+        weight = min(weight * base, cells) * (1 - is_level) + is_level  # so that no row of digits overflows
+        values[np.uint64(runs)] = table[np.uint64(min(symbol, highest))]  # for a digit, the next level overwrites it
+        runs += is_level
+        stops[np.uint64(runs - 1)] = filled
     return runs if filled == cells else TOO_FEW_CELLS
