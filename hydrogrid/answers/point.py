@@ -40,6 +40,8 @@ DOUBTS = {
     "be too low. Fit with --climatology or --keep-edges.",
     "mean_too_high": "Its own records are clearly drier than its pooled mean, as in a rain shadow or a blocked beam, "
     "so its levels may be too high. Fit with --climatology or --keep-edges.",
+    "kept_dry": "Its own records are clearly drier than its surroundings', and --keep-edges followed them. That is "
+    "right in a rain shadow, but too low under a blocked beam. Check it against a gauge.",
 }
 FLAGS = {"artefact": ARTEFACTS, "contradicted": CONTRADICTIONS}
 _SCORES = ("z", "z_adjusted")

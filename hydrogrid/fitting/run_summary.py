@@ -136,10 +136,13 @@ class RunSummary:
             lines.append(f"{name.replace('_', ' ').capitalize()}: {self._attributes[f'correction_{name}']}")
             lines += [f"  {line}" for line in self._notes.lines if name == "gauges"]
         if self._contradicted:
+            remedy = f"If they follow the terrain, use {'--climatology or ' * ('climatology' not in self._corrections)}"
+            remedy += "--keep-edges."
+            if self._attributes["keep_edges"] == "true":
+                remedy = "Check that the dry ones are not a blocked beam, which --keep-edges keeps too."
             lines.append(
                 f"In {self._contradicted:,} cells the records contradict the pooled mean; 'contradicted' flags them. "
-                f"If they follow the terrain, use {'--climatology or ' * ('climatology' not in self._corrections)}"
-                "--keep-edges."
+                + remedy
             )
         if self._crossing:
             lines.append(f"In {self._crossing:,} cells a longer duration has a smaller depth or a larger intensity.")

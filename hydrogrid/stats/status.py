@@ -20,5 +20,5 @@ ARTEFACTS = ("pooled", "odd_cell", "odd_year")
 POOLED, ODD_CELL, ODD_YEAR = range(len(ARTEFACTS))
 
 # Whether a cell's own records contradict its pooled mean.
-CONTRADICTIONS = ("agrees", "mean_too_low", "mean_too_high")
-AGREES, MEAN_TOO_LOW, MEAN_TOO_HIGH = range(len(CONTRADICTIONS))
+CONTRADICTIONS = ("agrees", "mean_too_low", "mean_too_high", "kept_dry")
+AGREES, MEAN_TOO_LOW, MEAN_TOO_HIGH, KEPT_DRY = range(len(CONTRADICTIONS))

@@ -44,6 +44,16 @@ def test_keeping_edges_halves_their_bias_at_no_cost(case):
     xr.testing.assert_equal(fits[0].parameters, fits[1].parameters)
 
 
+def test_a_blocked_beam_that_is_kept_stays_flagged(case, caplog):
+    plain, kept, truth = case
+    assert ((kept.contradicted == 3) | (kept.artefact > 0)).where(truth.blocked).mean() > 0.8
+    assert not (plain.contradicted == 3).any()
+    assert (kept.contradicted > 0).where(truth.ridge).mean() < 0.05
+    row, column = np.argwhere(((kept.contradicted == 3) & truth.blocked).values)[0]
+    hydrogrid.point(kept, at=(kept.lat.values[row], kept.lon.values[column]))
+    assert "too low under a blocked beam" in caplog.text
+
+
 def test_noise_gaps_and_a_lone_storm_are_not_taken_for_features():
     maxima = gumbel_grid(60, 60)
     maxima = maxima.where(np.random.default_rng(0).random(maxima.shape) > 0.1)

@@ -11,7 +11,7 @@ import numpy as np
 from hydrogrid.runtime.kernel import Array, Floats
 from hydrogrid.stats.pooling.pooled_moments import Pooler
 from hydrogrid.stats.pooling.smoothing import Smoother
-from hydrogrid.stats.status import AGREES, MEAN_TOO_HIGH, MEAN_TOO_LOW, POOLED
+from hydrogrid.stats.status import AGREES, KEPT_DRY, MEAN_TOO_HIGH, MEAN_TOO_LOW, POOLED
 
 LEAST_WINDOW = 8  # cells, over which departures are compared with their noise
 LONE_CELL = 5  # one cell is as good evidence as its surroundings when its square is so many times theirs
@@ -64,8 +64,11 @@ class Departures(NamedTuple):
         return np.interp(self.evidence, [KEPT_FROM, WHOLLY_KEPT], [0, 1])
 
     def contradicted(self, kept_share: Floats) -> Array:
-        """Each cell's code, once that share has been given back."""
+        """Each cell's code, once that share has been given back.
+
+        A dry feature stays flagged when it is kept: it may be a blocked beam, and that errs on the unsafe side.
+        """
+        least = np.maximum(FLAGGED_ERRORS * np.sqrt(self.variance), FLAGGED_DEPARTURE)
         left = self.size * (1 - kept_share)
-        is_clear = np.abs(left) > np.maximum(FLAGGED_ERRORS * np.sqrt(self.variance), FLAGGED_DEPARTURE)
-        codes = np.where(left > 0, MEAN_TOO_LOW, MEAN_TOO_HIGH)
-        return np.where(is_clear & (self.evidence > FLAGGED_FROM), codes, AGREES).astype(np.int8)
+        codes = np.select([left > least, left < -least, self.size < -least], [MEAN_TOO_LOW, MEAN_TOO_HIGH, KEPT_DRY])
+        return np.where(self.evidence > FLAGGED_FROM, codes, AGREES).astype(np.int8)
