@@ -73,7 +73,7 @@ def ridges_and_steps() -> None:
             result = hydrogrid.fit(folder / "maxima.nc", **POOLED, interval=0.9, keep_edges=keep)
             maps = (
                 result.index_rainfall.values / truth.index_rainfall.values - 1,
-                result.contradicted.values > 0,
+                (result.contradicted.values > 0) | (result.artefact.values > 0),
                 covers(result, level(truth)),
                 level(result) / level(truth) - 1,
             )
