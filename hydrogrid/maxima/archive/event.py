@@ -1,12 +1,14 @@
 """An event's largest totals, or one step's rain, from the files of any archive."""
 
 import logging
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import cftime
 import numpy as np
 import pandas as pd
 
@@ -16,6 +18,7 @@ from hydrogrid.formats.archives.scanning import scan_files
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.netcdf.lazy_reader import open_netcdf
 from hydrogrid.formats.rain_files import may_be_plain_map, read_rain
+from hydrogrid.grid.clock import EPOCH, Clock
 from hydrogrid.grid.rain_field import Rain, as_rain
 from hydrogrid.maxima.archive.plan import Reading, scan
 from hydrogrid.maxima.archive.run import archive_maxima
@@ -66,15 +69,17 @@ def event_rain(
     Times are UTC unless they or `timezone` say otherwise. Without any, the files must hold one step, which is taken.
     """
     names, engine = names_of(inputs), LocalEngine(workers)
-    between = _stamp(start, "--from", timezone, -_EVER), _stamp(end, "--to", timezone, _EVER)
-    if between[0] >= between[1]:
+    first, last = _moment(start, "--from", timezone), _moment(end, "--to", timezone)
+    if first and last and first >= last:
         raise InputError(f"--from, {start}, must be before --to, {end}.")
-    files, reading = list_files(names), Reading(options or ReadingOptions(), skip_bad, between=between)
+    files, reading = list_files(names), Reading(options or ReadingOptions(), skip_bad)
     with _hushed():
         steps = scan(files, reading, None, engine, lambda count: None)
     if len(steps.rows) == 1 and len(durations) == 1 and not steps.source(0).form.declared.period:
         reading = replace(reading, options=replace(reading.options, period=reading.options.period or durations[0]))
-    period = clock_of(steps, None, reading.options)[0].period
+    clock = clock_of(steps, None, reading.options)[0]
+    period, between = clock.period, (_stamp(first, clock.calendar, -_EVER), _stamp(last, clock.calendar, _EVER))
+    reading = replace(reading, between=between)
     if start is None and end is None:
         if len(steps.rows) > 1:
             raise InputError(
@@ -93,9 +98,27 @@ def event_rain(
         with Workspace(output, resumable=False) as workspace:
             archive_maxima(files, output, MaximaSettings(possible, min_coverage=0), reading, engine, workspace)
         maxima = open_netcdf(output).load()
+    _warn_of_short_record(steps.stamps, clock, *between, possible)
     _warn_of_gaps(maxima["coverage"].sum("year").values)
     largest = maxima["annual_maximum"].reduce(np.fmax.reduce, "year", keep_attrs=True)
     return as_rain(maxima.drop_dims("year").assign(rain=largest), names[0], "rain")
+
+
+def _warn_of_short_record(stamps: np.ndarray, clock: Clock, first: int, last: int, durations: Sequence[int]) -> None:
+    """Of the times that no cell has, between the stamps `first` and `last`."""
+    period = 60 * clock.period
+    starts = stamps[(stamps >= first) & (stamps <= last)] - period * clock.stamps_end_step
+    begin, end = int(starts[0]), int(starts[-1]) + period
+    margins = [begin - first if first > -_EVER else 0, last - end if last < _EVER else 0]
+    lacking = int((np.diff(starts) - period).clip(0).sum()) + sum(each for each in margins if each >= period)
+    if lacking:
+        log.warning("The files lack %s of the event, so its totals may be too low.", format_duration(lacking // 60))
+    span = (end - max(begin, first)) // 60
+    if longer := [format_duration(minutes) for minutes in durations if minutes > span]:
+        log.warning(
+            "The event's steps span only %s, so its totals of %s may be too low. Widen --from and --to.",
+            *(format_duration(span), ", ".join(longer)),
+        )
 
 
 def _warn_of_gaps(coverage: np.ndarray) -> None:
@@ -114,13 +137,23 @@ def _hushed() -> Iterator[None]:
         logger.disabled = False
 
 
-def _stamp(time: object, option: str, timezone: str | None, default: int) -> int:
+def _moment(time: object, option: str, timezone: str | None) -> pd.Timestamp | None:
+    """In UTC. The year must come first, since 03.07.2021 is March to some and July to others."""
     if time is None:
+        return None
+    zone = parse_timezone(timezone or "UTC")
+    with suppress(ValueError, TypeError):
+        if re.match(r"\s*\d{4}", str(time)):
+            moment = pd.Timestamp(time)
+            return (moment if moment.tzinfo else moment.tz_localize(zone)).tz_convert("UTC")
+    raise InputError(f"{option} takes a time like 2021-07-14T06:00 or 2021-07-14T08:00+02:00, not '{time}'.")
+
+
+def _stamp(moment: pd.Timestamp | None, calendar: str, default: int) -> int:
+    if moment is None:
         return default
     try:
-        moment = pd.Timestamp(time)
-        return int((moment if moment.tzinfo else moment.tz_localize(parse_timezone(timezone or "UTC"))).timestamp())
-    except (ValueError, TypeError):
-        raise InputError(
-            f"{option} takes a time like 2021-07-14T06:00 or 2021-07-14T08:00+02:00, not '{time}'."
-        ) from None
+        date = cftime.datetime(*moment.timetuple()[:6], calendar=calendar)
+    except ValueError:
+        raise InputError(f"the files' calendar, {calendar}, has no {moment:%Y-%m-%d}. Give another day.") from None
+    return int(cftime.date2num(date, f"seconds {EPOCH}", calendar))
