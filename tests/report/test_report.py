@@ -103,6 +103,17 @@ def test_a_town_or_a_click_gives_the_sheets_table_and_its_csv(pooled, browser, w
         assert "mesh 52354416" in tab.inner_text("#where")
 
 
+def test_in_print_the_map_keeps_its_shape_and_the_mark_its_cell(pooled, browser):
+    def proportions(tab):
+        canvas, mark = (tab.locator(name).bounding_box() for name in ("#map", "#marker"))
+        return np.array([canvas["height"], mark["x"] - canvas["x"], mark["y"] - canvas["y"]]) / canvas["width"]
+
+    with opened(browser, pooled[1], address="#52354416") as tab:
+        on_screen = proportions(tab)
+        tab.emulate_media(media="print")
+        np.testing.assert_allclose(proportions(tab), on_screen, atol=0.01)
+
+
 def test_what_the_page_says_of_other_cells_and_maps(pooled, browser):
     with opened(browser, pooled[1]) as tab:
         for text, where, answer in (
@@ -184,6 +195,7 @@ def test_a_fit_without_results_or_coordinates_still_has_a_page(browser, tmp_path
     hydrogrid.write_report(hydrogrid.fit(island().drop_vars(["lat", "lon"]), min_depth=1000), tmp_path / "a.html")
     with opened(browser, tmp_path / "a.html") as tab:
         assert "No cell has a result" in tab.inner_text(".trust")
+        assert "does not know its duration" in tab.inner_text("main")
 
 
 def test_the_diagrams_curves():

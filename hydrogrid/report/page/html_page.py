@@ -144,6 +144,9 @@ def _content(fit: Levels, durations: Sequence[int], tables: Mapping[str, Sequenc
         "Made by": fit.attributes.get("source"),
         "Command": fit.attributes.get("command"),
     }
+    warnings = str(fit.attributes.get("warnings", "")).splitlines()
+    if fit.quantity == "rainfall" and not fit.durations:
+        warnings.append("The fit does not know its duration. State it with --duration, and fit again.")
     resolution = 130 if len(durations) <= 8 else 90
     return {
         "source": source,
@@ -151,7 +154,7 @@ def _content(fit: Levels, durations: Sequence[int], tables: Mapping[str, Sequenc
         "facts": _facts(fit, tables, durations),
         "table_title": f"{_table_quantity(fit)} ({_table_units(fit)}) by duration and return period{limits}",
         "has_intensities": bool(fit.durations) and fit.quantity == "rainfall",
-        "warnings": str(fit.attributes.get("warnings", "")).splitlines(),
+        "warnings": warnings,
         "sentences": trust_sentences(fit, tables, durations),
         "basis": {name: value for name, value in basis.items() if value},
         "diagrams": [b64encode(ratio_diagram(fit, at, resolution)).decode() for at in durations],

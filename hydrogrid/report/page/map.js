@@ -89,7 +89,9 @@ class CellMap {
     if (!this.selected) return;
     const width = Math.max(this.cellWidth, 11), height = Math.max(this.cellHeight, 11);
     const box = { left: this.xOf(this.selected.column + 0.5) - width / 2, top: this.yOf(this.selected.row + 0.5) - height / 2, width, height };
-    for (const [name, pixels] of Object.entries(box)) this.marker.style[name] = `${pixels}px`;
+    const whole = { left: this.width, width: this.width, top: this.height, height: this.height };
+    // In shares, since printing scales the map without drawing it again.
+    for (const [name, pixels] of Object.entries(box)) this.marker.style[name] = `${(100 * pixels) / whole[name]}%`;
   }
 
   stroke(context, path, colour, width, dashes = [], halo = 1) {
