@@ -25,6 +25,7 @@ from hydrogrid.design.sheet import (
     gaps_in,
 )
 from hydrogrid.errors import InputError, naming
+from hydrogrid.fitting.run_summary import typical_local_error
 from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.fitted_levels import Levels
 from hydrogrid.grid.places.lookup import Cell, Place
@@ -188,6 +189,7 @@ def _details(
         "Length of record": f"{span} years at this cell" if levels.method != "gauges" else "",
         "Durations fitted": ", ".join(map(format_duration, own)) if wanted != own else "",
         "Limits": "from a jackknife of whole years" if "return_level_upper" in levels else "none: fit with --interval",
+        "Typical error": typical_local_error(counts[-1]) if levels.method == "local" and "zone" not in levels else "",
         "Fitted by": levels.attributes.get("command", ""),
     }
     return {name: str(text) for name, text in details.items() if text}

@@ -67,7 +67,8 @@ def gauge_sheet(
         )
     counted = fitted | keep_dry_years
     used = years[counted].tolist()
-    left_out = {*gaps_in(used), *years[~counted].tolist(), *(y for r in records.values() for y in r.part_years)}
+    unusable = (year for record in records.values() for year in (*record.part_years, *record.blank_years))
+    left_out = {*gaps_in(used), *years[~counted].tolist(), *unusable}
     sheet = Sheet(
         **vars(table.in_order().at_durations(wanted)),
         place="",

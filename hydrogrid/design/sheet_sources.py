@@ -147,7 +147,12 @@ def _as_records(maxima: Any) -> dict[int, AnnualRecord]:
     index = table.index.year if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex) else table.index
     years = index.to_numpy() if index.dtype.kind in "iu" and index.is_unique else np.arange(len(table))
     columns: Mapping[int, np.ndarray] = by_duration({name: as_depths(values) for name, values in table.items()})
-    return {t: AnnualRecord("", years[~np.isnan(values)], values[~np.isnan(values)]) for t, values in columns.items()}
+    return {t: _record(years, values) for t, values in columns.items()}
+
+
+def _record(years: np.ndarray, values: np.ndarray) -> AnnualRecord:
+    blank = np.isnan(values)
+    return AnnualRecord("", years[~blank], values[~blank], blank_years=tuple(years[blank].tolist()))
 
 
 def _refuse(options: Mapping[str, Any], what: str) -> None:

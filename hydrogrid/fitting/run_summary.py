@@ -149,14 +149,19 @@ class RunSummary:
         if self._adjusted:
             lines.append(f"In {self._adjusted:,} cells the curves were adjusted so that the durations agree.")
         length = int(np.searchsorted(np.cumsum(self._lengths), self._lengths.sum() / 2))
-        if self._is_local and 0 < length < SHORT_RECORD:
-            low, high = (error * np.sqrt(MEASURED_YEARS / length) for error in LOCAL_ERRORS)
-            lines.append(
-                f"With {length} years, a 3x3 fit's 100-year level is typically {low:.0%} to {high:.0%} off where "
-                "neighbours share their storms. --method pooled --interval 0.9 has about a third of that error, "
-                "and gives limits."
-            )
-        return lines
+        return [*lines, note] if self._is_local and (note := typical_local_error(length)) else lines
+
+
+def typical_local_error(years: int) -> str:
+    """What to expect of a `local` fit of a short record; empty for a long one."""
+    if not 0 < years < SHORT_RECORD:
+        return ""
+    low, high = (error * np.sqrt(MEASURED_YEARS / years) for error in LOCAL_ERRORS)
+    return (
+        f"With {years} years, a 3x3 fit's 100-year level is typically {low:.0%} to {high:.0%} off where "
+        "neighbours share their storms. --method pooled --interval 0.9 has about a third of that error, "
+        "and gives limits."
+    )
 
 
 def with_evidence(plan: TiledDataset, reading: MaximaReading) -> TiledDataset:

@@ -89,6 +89,20 @@ def test_durations_between_are_interpolated(cli, table):
     assert (len(whole["years"]), whole["years_left_out"]) == (30, [2000])
 
 
+def test_blank_years_at_either_end_are_named_as_left_out(tmp_path):
+    maxima = pd.DataFrame(gauge(), index=pd.RangeIndex(1991, 2021, name="year"))
+    maxima.loc[[1991, 1992, 2020]] = np.nan
+    maxima.to_csv(tmp_path / "gauge.csv")
+    for source in (maxima, tmp_path / "gauge.csv"):
+        assert design_sheet(source).years_left_out == (1991, 1992, 2020)
+
+
+def test_a_short_local_fits_sheet_gives_its_typical_error(grid):
+    local = hydrogrid.fit(gumbel_grid(3, 4).isel(year=slice(16)), simulations=20)
+    assert "With 16 years" in design_sheet(local, at=AT).details["Typical error"]
+    assert "Typical error" not in design_sheet(grid[1], at=AT).details
+
+
 def test_a_storm_can_take_the_sheets_depths(cli, table):
     sheet = as_json(cli, "sheet", table, "--shape", "-0.1", "--return-periods", "50")
     storm = as_json(

@@ -30,6 +30,7 @@ class AnnualRecord:
     values: np.ndarray  # mm, as (year); or (rank, year), NaN where a year lacks that rank
     part_years: tuple[int, ...] = ()  # left out
     units: str = "mm"  # or mm h-1, for a rate of unknown duration
+    blank_years: tuple[int, ...] = ()  # that a table lists without a value
 
 
 def as_depths(values: ArrayLike, what: str = "annual maxima", dims: int = 1) -> np.ndarray:

@@ -131,7 +131,8 @@ class MaximaTable:
                 values[rank_of[kept].astype(int) - 1, position] = depths[kept]
                 part_years = tuple(np.unique(self.years[present[~is_full[present]]]).tolist())
                 name = column if site is None else site if len(columns) == 1 else f"{site} {column}"
-                records.append(AnnualRecord(name, years, values if ranks else values[0], part_years, units))
+                blank = tuple(np.setdiff1d(self.years[rows], self.years[present]).tolist())
+                records.append(AnnualRecord(name, years, values if ranks else values[0], part_years, units, blank))
         _warn_of_outages(table, records)
         return records
 
