@@ -5,7 +5,7 @@ strict: true
 use_directory_urls: false  # so that the site opens from a file
 exclude_docs: "*.py\n__pycache__"
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
-hooks: [docs/reference_hook.py]
+hooks: [docs/navigation_hook.py, docs/reference_hook.py]
 
 theme: {name: readthedocs, highlightjs: false, navigation_depth: 3}
 extra_css: [manual.css]
