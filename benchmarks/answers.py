@@ -19,7 +19,7 @@ from hydrogrid.answers.summary import summary
 
 ZONES = 142
 SEEDS = 100
-DIAGONAL = [(step / 12, step / 12) for step in range(1, 12)]
+DIAGONAL = [(step / 15, step / 15) for step in range(1, 12)]  # short of the zoom buttons
 
 
 def main() -> None:
