@@ -167,8 +167,8 @@ def _levels(
         levels, basis = place_levels(inputs[0], periods, **gauge.chosen(given, *design.CELL))
     elif given["from_sheet"]:
         fitting = gauge.chosen(given, "columns", "durations", "shape", *design.FITTING)
-        sheet = design_sheet(source, return_periods=periods, **fitting)
-        return sheet_basis(sheet), sheet
+        sheet = design_sheet(source, return_periods=[period], **fitting)  # so that it warns of this one alone
+        return sheet_basis(sheet), sheet.at_periods(periods)
     else:
         own, fitting = gauge.chosen(given, "step", "duration").values(), gauge.chosen(given, *design.FITTING)
         maxima, basis = gauge_maxima(source, given["columns"], given["durations"], own, **fitting)

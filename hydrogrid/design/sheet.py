@@ -60,6 +60,12 @@ class Sheet(DepthTable):
         is_known = self.durations and self.quantity == "rainfall"
         return self.depth * 60 / (np.array(self.durations)[:, None] if is_known else np.nan)
 
+    def at_periods(self, periods: Sequence[float]) -> DepthTable:
+        """The curves' depths at other annual return periods, without limits."""
+        assert self.curves is not None
+        depth = self.curves(periods)
+        return DepthTable(self.durations, tuple(periods), depth, depth * np.nan, depth * np.nan)
+
     def as_dict(self) -> dict[str, Any]:
         """What ``hydrogrid sheet --json`` prints."""
         names = "place", "source", "years", "years_left_out", "method", "distribution", "interval", "ari", "units"

@@ -111,6 +111,12 @@ def test_a_storm_can_take_the_sheets_depths(cli, table):
     assert [window["level"] for window in storm["windows"]] == pytest.approx(np.ravel(sheet["depth"]))
 
 
+def test_a_storm_is_warned_of_wide_limits_at_its_own_period_only(cli, table):
+    for period, is_wide in (("10", False), ("1000000", True)):
+        result = cli("hyetograph", table, "--from-sheet", "--return-period", period)
+        assert ("upper limit" in result.output) == is_wide
+
+
 def test_a_daily_series_is_raised_for_fixed_intervals_and_says_so(cli, table, tmp_path):
     days = pd.date_range("2001", "2012-12-31")
     rain = np.random.default_rng(0).gamma(0.3, 12, len(days)).round(1)
