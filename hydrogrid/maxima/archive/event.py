@@ -153,7 +153,9 @@ def _stamp(moment: pd.Timestamp | None, calendar: str, default: int) -> int:
     if moment is None:
         return default
     try:
-        date = cftime.datetime(*moment.timetuple()[:6], calendar=calendar)
+        date = cftime.datetime(
+            moment.year, moment.month, moment.day, moment.hour, moment.minute, moment.second, calendar=calendar
+        )
     except ValueError:
         raise InputError(f"the files' calendar, {calendar}, has no {moment:%Y-%m-%d}. Give another day.") from None
     return int(cftime.date2num(date, f"seconds {EPOCH}", calendar))
