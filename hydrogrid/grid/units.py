@@ -12,15 +12,19 @@ RATE = "mm h-1"
 
 _MILLIMETRES_IN = {
     **dict.fromkeys(("mm", "millimeter", "millimetre", "millimeters", "millimetres", "ミリ", "ミリメートル"), 1.0),
+    **dict.fromkeys(("мм", "毫米", "公釐", "公厘", "มม", "مم", "milimetros", "milímetros", "mmh2o"), 1.0),
     **dict.fromkeys(("kgm-2", "kg/m2", "lm-2", "l/m2"), 1.0),
-    **dict.fromkeys(("cm", "centimeter", "centimetre", "centimeters", "centimetres"), 10.0),
+    **dict.fromkeys(("cm", "centimeter", "centimetre", "centimeters", "centimetres", "см", "厘米"), 10.0),
     **dict.fromkeys(("m", "meter", "metre", "meters", "metres"), 1000.0),
-    **dict.fromkeys(("in", "inch", "inches", '"'), 25.4),
+    **dict.fromkeys(("in", "inch", "inches", '"', "pulgadas", "pouces", "zoll"), 25.4),
+    "points": 0.254,  # of Australia's older records
 }
 _MINUTES_IN = {
     **{name: float(minutes) for name, minutes in MINUTES_IN.items() if name not in ("", "m")},
     **dict.fromkeys(("s", "sec", "second", "秒"), 1 / 60),
-    "時": 60.0,
+    **dict.fromkeys(("時", "小时", "시간", "ч", "час", "hora", "ora", "heure", "std", "uur", "saat", "jam"), 60.0),
+    **dict.fromkeys(("dy", "dia", "día", "tag", "j", "jour", "giorno", "dag", "сут", "сутки", "天", "hari"), 1440.0),
+    "мин": 1.0,
 }
 _SPELLING = re.compile(
     rf"(?P<scale>1/10+|0\.0*1)?(?P<length>{'|'.join(_MILLIMETRES_IN)})"
@@ -94,9 +98,11 @@ def _parse(units: str | None) -> _Units:
 
 def _common(units: str) -> _Units | None:
     text = unicodedata.normalize("NFKC", units).lower().replace("−", "-").replace("毎", "/")
-    text = re.sub(r" of water( equivalent)?", "", re.sub(r"[ _]per[ _]", "/", text))
-    match = _SPELLING.fullmatch(re.sub(r"[\s*^·_()\[\]{}]|\.(?!\d)", "", text))
-    if not match:
+    text = re.sub(r" of water( equivalent)?|/ ?(?:time[ _]?)?step$", "", re.sub(r"[ _]per[ _]", "/", text))
+    text = re.sub(r"[\s*^·_()\[\]{}]|\.(?!\d)", "", text)
+    if re.fullmatch(r"l/s[/x×]?ha|ls-1ha-1", text):  # litres a second and hectare, as drains are designed
+        return _Units(0.36, True)
+    if not (match := _SPELLING.fullmatch(text)):
         return None
     numerator, _, denominator = (match["scale"] or "1").partition("/")
     size = _MILLIMETRES_IN[match["length"]] * float(numerator) / float(denominator or 1)

@@ -60,6 +60,7 @@ _BY_COLUMNS = {
     ("NUM_POSTE", "NOM_USUEL"): Download(
         "Météo-France download", ("RR1", "RR"), _in_mm, ends_steps=True, failed=("2",), knows_flags=True
     ),
+    ("station", "valid", "p01i"): Download("Iowa Environmental Mesonet", ("p01i",), lambda *_: "in", ends_steps=True),
     ("Product code", "Bureau of Meteorology station number"): Download("BoM download", knows_flags=True),
 }  # fmt: skip
 

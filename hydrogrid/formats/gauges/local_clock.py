@@ -9,6 +9,7 @@ from hydrogrid.formats.gauges.series import GaugeSeries
 from hydrogrid.formats.tables.written_dates import DAY, format_offset
 from hydrogrid.notation import parse_timezone
 
+_READING_SHIFT = 180  # minutes
 _MOST = 0.9  # of the midnights, to show that this is how they are written
 
 
@@ -33,6 +34,14 @@ def closed_days(times: np.ndarray) -> tuple[np.ndarray, bool]:
         is_end[midnights[inner]] = True
         return times + DAY * is_end, True
     return times, False
+
+
+def at_usual_hour(minutes: np.ndarray) -> np.ndarray:
+    """A daily gauge's stamps [minutes], all at the hour at which it was mostly read, if none is far from that."""
+    if np.median(abs(np.diff(minutes[:1000]))) != 1440:
+        return minutes
+    late = (minutes - np.bincount(minutes % 1440).argmax() + 720) % 1440 - 720
+    return minutes - late if abs(late).max() <= _READING_SHIFT else minutes
 
 
 def _is_in_order(times: np.ndarray) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.gauges.annual_records import APPLIED, FIXED_INTERVAL_COLUMN, AnnualRecord
 from hydrogrid.formats.gauges.rain_column import station_columns
+from hydrogrid.formats.gauges.row_times import time_columns
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.depths import depths_of
 from hydrogrid.formats.meaning.quantities import other_quantity
@@ -17,9 +18,9 @@ from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.meaning.settle import settle_maxima
 from hydrogrid.formats.meaning.verdict import left_out_notes
 from hydrogrid.formats.tables.headers import plain
-from hydrogrid.formats.tables.legend import stated_codes, stated_units
+from hydrogrid.formats.tables.legend import is_whole, stated_codes, stated_units
 from hydrogrid.formats.tables.part_years import FULL_YEAR_DAYS, days_columns, kept_rows, names_days, suggest_days_column
-from hydrogrid.formats.tables.row_keys import YEAR_NAMES, is_counter, read_years
+from hydrogrid.formats.tables.row_keys import YEAR_NAMES, YEAR_SPAN, is_counter, read_years
 from hydrogrid.formats.tables.table_reader import Table, quoted
 from hydrogrid.formats.tables.written_durations import duration_in, titled_unit
 from hydrogrid.grid.units import conversion
@@ -75,6 +76,8 @@ class MaximaTable:
         if len(self.table.columns) == 1 and not self.table.has_header:
             return self.table.columns
         keys = self.site_column, self._days, self._rank, self._year, *filter(names_days, days_columns(self.table))
+        if len(dates := time_columns(self.table)) > 2 and all(is_whole(self.table, name) for name in dates[:3]):
+            keys += tuple(dates[:3])  # of each maximum
         named = [name for name in self.table.columns if name not in keys and not _NOT_RAIN.fullmatch(plain(name))]
         return [name for name in named if self.table.kind(name) == "number" and not is_counter(self.table, name)]
 
@@ -120,9 +123,9 @@ class MaximaTable:
                 largest[rows] = np.array([firsts.get(self.years[row], row) for row in rows])
 
         records = []
-        for column, (depths, units, is_whole) in self.depths(columns).items():
+        for column, (depths, units, is_complete) in self.depths(columns).items():
             maxima = np.where((site_of >= 0) & (rank_of == 1), depths, np.nan)
-            is_full = kept_rows(table, column, maxima, has_days & is_whole, site_of, self.keep_large)[largest]
+            is_full = kept_rows(table, column, maxima, has_days & is_complete, site_of, self.keep_large)[largest]
             for site, rows in groups.items():
                 present = rows[~np.isnan(depths[rows])]
                 kept = present[is_full[present]]
@@ -207,10 +210,11 @@ class MaximaTable:
 def year_column(table: Table) -> str | None:
     """The column of years, or else of dates. Under any name, a first column of rising years counts too."""
     named = table.find(*YEAR_NAMES) or next((name for name in table.columns if table.kind(name) == "time"), None)
-    first = table.columns[0]
     if named or len(table.columns) < 2:
         return named
-    return first if all(re.fullmatch(r"(1[789]|2[012])\d\d年?", plain(cell)) for cell in table.sample(first)) else None
+    first = table.columns[len(table.columns) > 2 and is_counter(table, table.columns[0])]
+    form = rf"(1[789]|2[012])\d\d年?|{YEAR_SPAN.pattern}"
+    return first if all(re.fullmatch(form, plain(cell)) for cell in table.sample(first)) else None
 
 
 def _warn_of_size(table: Table, column: str, depths: np.ndarray, minutes: int | None, units_flag: str) -> None:

@@ -28,6 +28,7 @@ _GOOD = re.compile(r"|0|ok|good|valid|passed|true|yes|y|g|v|a|approved|checked|n
 _COVERED = re.compile(
     r"period over|accumulation (?:period|days)|days (?:of )?(?:accum|cover|measured|in total)|\b(?:n ?days|dapr)\b"
     r"|^(?:(?:no|num|number) (?:of )?)?days$|days since (?:the )?(?:last )?(?:read|obs|meas)|messdauer"
+    r"|^ob (?:day|hour) (?:cnt|count)$"
     r"|^(?:obs\w*|measur\w*|reading) period$|^(?:period|accum\w*)\W+(?:in )?(?:h|hours)\b"
     r"|^(?:period|tage|jours|dias|dagen)$|(?:period|covers?|span|accum\w*|duration)\W+(?:in )?days|anzahl tage|nb jours"
 )
@@ -58,7 +59,7 @@ def days_covered(table: Table, column: str) -> np.ndarray:
     """The days that each row's total covers, where a column gives them; elsewhere 0 or NaN."""
     for name in table.columns:
         if name != column and _COVERED.search(words(name)) and table.kind(name) == "number":
-            days = table.numbers(name) / (24 if re.search(r"\b(?:h|hours|stunden)\b", words(name)) else 1)
+            days = table.numbers(name) / (24 if re.search(r"\b(?:h|hours?|stunden)\b", words(name)) else 1)
             # A count of the year's days, or of those since the last rain, is seldom 1.
             if np.count_nonzero(days > 1) <= len(table) / 2:
                 return days

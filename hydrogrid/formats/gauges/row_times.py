@@ -1,6 +1,7 @@
 """Finds the times of a gauge series: in one column, in a date and a time of day, or in year, month and day."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,28 +9,22 @@ import numpy as np
 from hydrogrid.errors import InputError
 from hydrogrid.formats.gauges.downloads import is_jma_download
 from hydrogrid.formats.tables.headers import plain
+from hydrogrid.formats.tables.row_keys import YEAR_NAMES
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted
 from hydrogrid.formats.tables.written_dates import DAY, Stamps, days_since_1970
 
-_YEAR = ("year", "yr", "yyyy", "年", "jahr", "annee", "année", "año", "ano", "anno", "jaar", "rok", "год", "년")
-_MONTH = ("month", "mon", "mo", "月", "monat", "mois", "mes", "mês", "mese", "maand", "месяц", "월")
-_DAY = ("day", "dy", "dd", "日", "tag", "jour", "dia", "día", "giorno", "dag", "день", "일")
+_MONTH = (
+    "month", "mon", "mo", "月", "monat", "mois", "mes", "mês", "mese", "maand", "месяц", "월", "miesiąc", "měsíc",
+    "månad", "måned", "kk", "kuukausi", "ay", "bulan", "tháng",
+)  # fmt: skip
+_DAY = (
+    "day", "dy", "dd", "dt", "日", "tag", "jour", "dia", "día", "giorno", "dag", "день", "일", "dzień", "den", "pv",
+    "päivä", "gün", "tanggal", "ngày",
+)  # fmt: skip
 _CLOCK = (
-    "time",
-    "hour",
-    "hr",
-    "hh",
-    "hhmm",
-    "時刻",
-    "時",
-    "時間",
-    "時分",
-    "zeit",
-    "uhrzeit",
-    "stunde",
-    "heure",
-    "hora",
-)
+    "time", "hour", "hr", "hh", "hhmm", "時刻", "時", "時間", "時分", "zeit", "uhrzeit", "stunde", "heure", "hora",
+    "ora", "uur", "tid", "klo", "godzina", "время", "час", "时", "时间", "시간", "saat", "jam",
+)  # fmt: skip
 _MINUTE = ("minute", "min", "mi", "分")
 _STAMP = re.compile(r"date|time|datum|fecha|yyyymmdd|aaaammjj|дата|日期|^day$|^data$|^zeit|年月日|日時|日付|時刻")
 _END = re.compile(r"(?<![a-z])(?:end|ending|to|until|bis)(?![a-z])|end(?:time|date)|終了")
@@ -47,8 +42,7 @@ class GaugeTimes(NamedTuple):
 
 def time_columns(table: Table) -> list[str]:
     """The columns that together give a row's time, from the largest unit down. There may be none."""
-    year, month, day = (_named(table, aliases) for aliases in (_YEAR, _MONTH, _DAY))
-    month = month or _mm_after(table, year)
+    year, month, day = named_parts(table)
     stamp = _stamp_column(table)
     # Dates further right tell when something else happened, such as the day's heaviest rain.
     if year and month and day and not (stamp and table.columns.index(stamp) <= table.columns.index(day)):
@@ -57,13 +51,33 @@ def time_columns(table: Table) -> list[str]:
         dates = [stamp]
     elif year and (day := _named(table, _DAY_OF_YEAR)):
         dates = [year, day]
-    else:
+    elif not (dates := _unnamed_parts(table)):
         return []
     clock = next((name for name in table.columns if name not in dates and _is_clock(table, name, dates[-1])), None)
     minute = _named(table, _MINUTE) if clock else None
     if clock and bare_name(clock) == "hh" and clock != table.columns[-2]:
         minute = minute or _mm_after(table, clock)
     return [*dates, *filter(None, (clock, minute))]
+
+
+def named_parts(table: Table) -> tuple[str | None, str | None, str | None]:
+    """The columns that are headed as the year, the month and the day."""
+    year, month, day = (_named(table, aliases) for aliases in (YEAR_NAMES, _MONTH, _DAY))
+    return year, month or _mm_after(table, year), day
+
+
+def _unnamed_parts(table: Table) -> list[str]:
+    """Year, month and day under any headings or none: three neighbours whose first rows go from day to day."""
+    for start in range(min(len(table.columns) - 3, 4) if len(table) >= 40 else 0):
+        names = table.columns[start : start + 3]
+        cells = [table.text(name, np.s_[:1000]) for name in names]
+        if all(cell.isdecimal() and len(cell) < 5 for column in cells for cell in column):
+            parts = np.array(cells).astype(int)
+            day, month, year = order = np.argsort(-np.count_nonzero(np.diff(parts), axis=1), kind="stable")
+            days, exists = days_since_1970(*parts[order[::-1]])
+            if parts[year].min() > 1600 and np.ptp(days) > 31 and np.mean(exists[1:] & (abs(np.diff(days)) <= 1)) > 0.9:
+                return [names[year], names[month], names[day]]
+    return []
 
 
 def require_times(table: Table) -> list[str]:
@@ -81,7 +95,7 @@ def past_the_months_end(table: Table) -> np.ndarray:
     names = time_columns(table)[:3]
     if len(names) < 3 or names[0] == _stamp_column(table) or bare_name(names[1]) in _DAY_OF_YEAR:
         return np.empty(0, int)
-    year, month, day = (np.nan_to_num(table.numbers(name, whole=True)).clip(0, 10**4).astype(int) for name in names)
+    year, month, day = (np.nan_to_num(part).clip(0, 10**4).astype(int) for part in _parts(table, names))
     return np.flatnonzero(~days_since_1970(year, month, day)[1] & (day > 28) & (day <= 31))
 
 
@@ -122,7 +136,7 @@ def _named(table: Table, aliases: tuple[str, ...]) -> str | None:
 def _mm_after(table: Table, name: str | None) -> str | None:
     """A column 'mm' is the month after the year, and the minute after the hour; elsewhere it is the rain."""
     following = table.columns[table.columns.index(name) + 1 :] if name else []
-    return following[0] if following and bare_name(following[0]) == "mm" else None
+    return following[0] if following and bare_name(following[0]) in ("mm", "mn") else None
 
 
 def _stamp_column(table: Table) -> str | None:
@@ -152,6 +166,10 @@ def _share(table: Table, name: str, pattern: str) -> float:
 
 
 def _stamps(table: Table, name: str) -> Stamps:
+    # Seconds since 1970 are whole minutes. Dates with their hours, as in 2006013109, have ten digits too.
+    if _share(table, name, r"\d{9,10}(?:000)?") == 1 and not any(int(cell or 0) % 60 for cell in table.sample(name)):
+        seconds = table.numbers(name, whole=True)
+        return Stamps(np.where(seconds > 1e11, seconds / 1000, seconds).astype("M8[s]"), "UTC")
     if not holds_day_numbers(table, name):
         return table.stamps(name)
     days = table.numbers(name)
@@ -162,14 +180,22 @@ def _stamps(table: Table, name: str) -> Stamps:
 def _is_clock(table: Table, name: str, date: str) -> bool:
     follows = table.columns.index(name) == table.columns.index(date) + 1
     is_named = bare_name(name) in _CLOCK or re.sub("utc|gmt|jst|local", "", bare_name(name)) in _CLOCK
-    pattern = r"\d\d?[:時].*|\d{1,4}(?: utc)?" if is_named else r"\d\d?:\d\d.*"
+    pattern = r"\d\d?[:時].*|\d\d?(?:[.h]\d\d| ?h)|\d{1,4}(?: utc)?" if is_named else r"\d\d?:\d\d.*"
     return (is_named or follows) and _share(table, name, pattern) > 0.5
+
+
+def _parts(table: Table, names: Sequence[str]) -> list[np.ndarray]:
+    """A year or a month may be written only where it changes, as merged cells leave it."""
+    parts = [table.numbers(name, whole=True) for name in names]
+    for part in parts[:-1]:
+        if np.isnan(part).mean() > 0.5:
+            part[:] = part[np.maximum.accumulate(np.where(np.isnan(part), 0, np.arange(len(part))))]
+    return parts
 
 
 def _dates_from_parts(table: Table, *names: str) -> Stamps:
     parts = []
-    for name in names:
-        numbers = table.numbers(name, whole=True)
+    for name, numbers in zip(names, _parts(table, names), strict=True):
         table.require((numbers >= 1) & (numbers <= 9999), name, "is no part of a date. Correct it, or delete the row.")
         parts.append(numbers.astype(np.int64))
     table.require(parts[0] >= 100, names[0], "is a year without its century. Write all four digits.")

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.formats.gauges.local_clock import without_summer_time
+from hydrogrid.formats.gauges.local_clock import at_usual_hour, without_summer_time
 from hydrogrid.formats.gauges.moving_totals import steps_in_moving_total
 from hydrogrid.formats.gauges.series import INCOMPLETE, LISTED, GaugeSeries, format_time
+from hydrogrid.formats.meaning.codes import frequent_code
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.depths import depths_of, in_millimetres
 from hydrogrid.formats.meaning.evidence import Evidence
 from hydrogrid.formats.meaning.quantities import names_rate
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.formats.meaning.running_totals import false_resets
 from hydrogrid.formats.meaning.settle import Meaning, period_of, settle, warn_of_doubts
 from hydrogrid.formats.meaning.verdict import conclude
 from hydrogrid.formats.tables.written_dates import DAY
@@ -63,6 +65,10 @@ def build_series(parts: Sequence[Part], options: ReadingOptions, timezone: str |
     if timezone and not zone:
         minutes, zone = without_summer_time(minutes, timezone)
         clock = f"{timezone}, moved to {zone}" if zone else f"{timezone} as written"
+    minutes, written = at_usual_hour(minutes), minutes
+    if moved := np.count_nonzero(minutes != written):
+        usual = format_time(minutes[0] * 60)[-5:]
+        log.warning("%s: %s days were read at another hour, and count as if read at %s.", source, f"{moved:,}", usual)
     step = _find_step(parts, minutes)
     with naming(source):
         period = period_of(parts[0].columns[0].declared, options, step) or step
@@ -115,13 +121,19 @@ def _with_depths(
         values, slots = _joined(members)
         stamps = axis.times.view(np.int64)[slots]
         numbers = np.where(values.failed, np.nan, values.numbers) if values.failed.any() else values.numbers
-        depths[slots], evidence = depths_of(numbers, stamps, meaning)
+        slips = np.zeros(len(numbers), bool)
         if running is not None:
-            running[slots] = in_millimetres(numbers[:, None], stamps, meaning, Evidence())[:, 0]
+            totals = in_millimetres(numbers[:, None], stamps, meaning, Evidence())[:, 0]
+            slips = false_resets(totals)
+            running[slots], numbers = np.where(slips, np.nan, totals), np.where(slips, np.nan, numbers)
+        depths[slots], evidence = depths_of(numbers, stamps, meaning)
+        evidence.leave_out("where the total falls without a reset", values.numbers[:, None], slips, stamps, False)
         flagged = values.failed & (values.numbers >= 0)
         evidence.leave_out(f"flagged in '{values.flag_name}'", values.numbers[:, None], flagged, stamps, False)
         warn_of_doubts(values.declared, meaning, source)
         lines.append(conclude(evidence, meaning, lambda spot: format_time(spot.stamp, axis.step), clock))
+        if not meaning.is_total and options.missing != () and (often := frequent_code(numbers[depths[slots] > 0])):
+            log.warning("%s: %g comes %d times, as a code would, and is kept. --missing leaves it out.", name, *often)
         marks[slots] = LISTED + INCOMPLETE * values.incomplete.view(np.uint8)
         rows = np.flatnonzero(values.days > period / 1440)
         for row in rows[~np.isnan(depths[slots[rows]])]:
@@ -132,6 +144,8 @@ def _with_depths(
             f"'{name}' looks like a moving total: each shower stays in it for {long}. "
             f"Give --period {long} if the totals overlap, or --period {short} if each is of its own step."
         )
+    if count >= 100 and not (depths == 0).any() and np.isnan(depths).mean() > 0.3:
+        log.warning("%s: no value is 0. If dry steps are blank or left out, give --min-coverage 0.", source)
     _take_out(long_totals, depths, marks)
     series = replace(
         axis, depths=depths[None], columns=(name,), stamps_end_step=meaning.stamps == "end", marks=marks,

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.gauges.calendar_layouts import unfolded
 from hydrogrid.formats.gauges.downloads import JMA, LCD, Download, find_download, lcd_reports, lcd_steps
 from hydrogrid.formats.gauges.local_clock import closed_days
 from hydrogrid.formats.gauges.quality_flags import days_covered, read_flags
-from hydrogrid.formats.gauges.rain_column import is_same_station, rain_column, station_rows
+from hydrogrid.formats.gauges.rain_column import is_same_station, rain_column, rain_rows, station_rows
 from hydrogrid.formats.gauges.row_times import (
     GaugeTimes,
     holds_day_numbers,
@@ -22,20 +23,21 @@ from hydrogrid.formats.gauges.row_times import (
 )
 from hydrogrid.formats.gauges.series import GaugeSeries
 from hydrogrid.formats.gauges.series_builder import LONGEST_STEP, Part, Values, build_series
+from hydrogrid.formats.meaning.codes import USUAL_CODES
 from hydrogrid.formats.meaning.declared import Declared
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
-from hydrogrid.formats.tables.headers import TRACE_MARKS, is_missing
+from hydrogrid.formats.tables.headers import TRACE
 from hydrogrid.formats.tables.legend import definition, stated_codes, stated_units
 from hydrogrid.formats.tables.table_reader import Table, read_table
 
 log = logging.getLogger(__name__)
 
-_TRACES = dict.fromkeys(TRACE_MARKS, 0.0)
+_DRIFT = 10  # seconds that a logger's clock, or a spreadsheet's fraction of a day, may be off the minute
 
 
 def is_gauge_series(path: Path, encoding: str | None = None) -> bool:
     """Whether a table has a row for each time step, unlike a table of annual maxima, which may have dates too."""
-    table = read_table(path, head=True, encoding=encoding)
+    table = unfolded(read_table(path, head=True, encoding=encoding))
     if not time_columns(table):
         return False
     if find_download(table).rain:
@@ -91,12 +93,15 @@ def read_gauge(
 
 def _read_part(path: Path, wanted: list[str], reading: ReadingOptions, site: str | None) -> Part:
     table, station = station_rows(read_table(path, encoding=reading.encoding), site)
+    table = unfolded(rain_rows(table, is_named=bool(wanted)))
     download = find_download(table)
     require_times(table)
     names = [table.pick(name) for name in wanted] or [rain_column(table, download)]
     # Some services give every month 31 rows, or every February 29.
-    if len(rows := past_the_months_end(table)) and all(map(is_missing, table.text(names[0], rows))):
-        table = table.where(np.delete(np.arange(len(table)), rows))
+    if len(rows := past_the_months_end(table)):
+        fillers = table.where(rows).numbers(names[0])
+        if not ((fillers > 0) & ~np.isin(fillers, USUAL_CODES)).any():
+            table = table.where(np.delete(np.arange(len(table)), rows))
     times = read_times(table)
     if holds_day_numbers(table, times.column):
         log.warning("%s: '%s' is read as a spreadsheet's day numbers, from %s.", path, times.column, times.times[0])
@@ -138,16 +143,15 @@ def _whole_minutes(table: Table, times: GaugeTimes) -> tuple[np.ndarray, bool]:
     """Each row's stamp, and whether the way in which midnight is written shows that stamps end their steps."""
     table.require(~np.isnat(times.times), times.column, "is not a time. Fill it in, or delete the row.")
     seconds, ends = closed_days(times.times.view(np.int64))
-    # A spreadsheet's fractions of a day can fall a second short.
-    minutes, rest = np.divmod(seconds + 1, 60)
-    table.require(rest <= 2, times.column, "is not on a whole minute. Sum the rain into regular steps.")
+    minutes, rest = np.divmod(seconds + _DRIFT, 60)
+    table.require(rest <= 2 * _DRIFT, times.column, "is not on a whole minute. Sum the rain into regular steps.")
     return minutes, ends
 
 
 def _values(table: Table, column: str, download: Download, stamps: str | None, reading: ReadingOptions) -> Values:
     # In JMA's tables -- is no rain at all, and 0.0 is too little to measure. After a value, its ] means incomplete,
     # and NOAA's s suspect.
-    words = _TRACES | ({"--": 0.0} if "降水量" in column else {})
+    words = {TRACE: 0.0} | ({"--": 0.0} if "降水量" in column else {})
     numbers, marks = table.marked_numbers(column, "]#s" if download is LCD else "]#", words)
     flags = read_flags(table, column, numbers, download)
     missing, trace = stated_codes(table, column)

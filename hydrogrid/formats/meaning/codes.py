@@ -12,6 +12,7 @@ _LIMITS = [limit / 10**point for limit in (32766, 32767, 65534, 65535) for point
 USUAL_CODES = np.unique([*_RUNS, *_LIMITS, 9990, 9998, 99990, 99998, 2**31 - 1, 2**32 - 1])
 DOUBTFUL_DEPTH = 500.0  # mm; a smaller one, such as 99.9, is real unless it is past the world record
 _FAR = 1.5
+_OFTEN = 5
 
 
 def equals(values: np.ndarray, code: float) -> np.ndarray:
@@ -47,3 +48,12 @@ def undeclared_codes(values: np.ndarray, meaning: Meaning) -> np.ndarray:
     is_impossible = records * meaning.factor > (world_record(meaning.period) if meaning.period else np.inf)
     found[:, cells] &= is_far | is_impossible | (suspects.sum(axis=0) > 1)
     return found
+
+
+def frequent_code(values: np.ndarray) -> tuple[float, int] | None:
+    """A run such as 99.9 that could be rain, but is far commoner than the values near it; and its count."""
+    large, counts = np.unique(values[values >= USUAL_CODES[0]], return_counts=True)
+    for at in np.flatnonzero(np.isin(large, USUAL_CODES) & (counts >= _OFTEN)):
+        if counts[at] > counts[abs(large - large[at]) < 0.2 * large[at]].sum() * 0.7:
+            return float(large[at]), int(counts[at])
+    return None

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydrogrid.formats.meaning.quantities import names_peak, names_rain, names_rate, other_quantity, words
+from hydrogrid.formats.meaning.written_units import plain_units, scaled_units
 
 _PERIOD = re.compile(
     r"(?<![\d.])(\d+)[ -]?(h|hr|hour|min|minute)(?:s|ly)?\b[ -]?(?:accum|total|sum|precip|rain|qpe)"
@@ -17,6 +18,8 @@ _PERIOD_IN_NAME = re.compile(
     r"^hourly ?(?:rain|prec)|^(?:rain|prec|prcp|rr)[a-z]* ?(?:(?:last|past) ?hour|(?:(?:last|past) ?)?(\d+) ?(h|min))"
 )
 _TIME_METHOD = re.compile(r"\b(?:\w*time|t|step):\s*(?:\w+:\s*)*(\w+)[^(:]*(?:\(interval:\s*([\d.]+)\s*(\w))?")
+_FILL = re.compile(r"_?(?:fill|no_?data|(?:code)?missing|bad)_?(?:value|data)?", re.IGNORECASE)
+_SCALE = re.compile(r"scal(?:e|ing)_?(?:factor)?|multiplier", re.IGNORECASE)
 _MINUTES_IN = {"s": 1 / 60, "m": 1, "h": 60, "d": 1440}
 
 
@@ -34,6 +37,8 @@ class Declared(NamedTuple):
     method: str = ""  # CF's cell method over time: 'sum', 'mean', 'maximum'...
     interval: int | None = None  # minutes between the values that went into that method
     packing: tuple[float, ...] = ()  # scale, offset, and the least and greatest number of a packed type
+    doubt: str = ""  # why its units cannot be taken as they stand, and what to give instead
+    unread_flags: str = ""  # the variable that marks some of its values as bad
 
     @property
     def _words(self) -> str:
@@ -64,7 +69,9 @@ def stated_units(attributes: Mapping[Any, Any]) -> str | None:
     found = (
         str(attributes.get(name, "")).strip() for name in ("units", "unit", "Units", "UNITS", "Unit", "GRIB_units")
     )
-    return next((units for units in found if units and units.lower() not in ("unknown", "none")), None)
+    name = words(str(attributes.get("long_name", "")))
+    named = scaled_units(name) or plain_units(name) if "resol" not in name else None
+    return next((units for units in found if units and units.lower() not in ("unknown", "none")), named)
 
 
 def declared_by(name: str, attributes: Mapping[Any, Any], encoding: Mapping[Any, Any]) -> Declared:
@@ -87,16 +94,34 @@ def declared_by(name: str, attributes: Mapping[Any, Any], encoding: Mapping[Any,
     methods = _TIME_METHOD.findall(str(attributes.get("cell_methods", "")).lower())
     method, count, unit = methods[-1] if methods else ("", "", "")
     names = (str(attributes.get(key, "")) for key in ("standard_name", "long_name"))
+    if not count and attributes.get("GRIB_stepType") == "accum" and method == "mean":
+        count, unit = "1", "h"
+    # CF's own two have been applied in unpacking.
+    fills = [key for key in map(str, attributes) if _FILL.fullmatch(key) and key not in ("_FillValue", "missing_value")]
+    units = stated_units(attributes)
     return Declared(
         name,
-        stated_units(attributes),
-        missing=tuple(code for code in flags if code not in dry),
+        units,
+        missing=(*(code for code in flags if code not in dry), *filter(None, codes(*fills))),
         trace=(*codes("_Undetect", "undetect"), *dry),
         description=", ".join(text for text in names if text and text != "unknown"),
         method=method,
         interval=round(numbers_in(count)[0] * _MINUTES_IN[unit]) if unit in _MINUTES_IN and numbers_in(count) else None,
         packing=(scale, offset, float(np.iinfo(dtype).min), float(np.iinfo(dtype).max)) if is_packed else (),
+        doubt=_unapplied_scale(attributes, units or "mm") if scale == 1 else "",
     )
+
+
+def _unapplied_scale(attributes: Mapping[Any, Any], units: str) -> str:
+    """Under any name but CF's, a scale may multiply or divide, or have been applied long ago."""
+    for key, value in attributes.items():
+        factor = (numbers_in(value) or [1])[0] if _SCALE.fullmatch(str(key)) and key != "scale_factor" else 1
+        if factor > 0 and factor != 1:
+            return (
+                f"has the attribute {key} = {factor:g}, which is not CF's scale_factor. "
+                f"Give --units '{min(factor, 1 / factor):g} {units}' if it is still to be applied, or --units '{units}'"
+            )
+    return ""
 
 
 def numbers_in(value: Any) -> list[float]:

@@ -6,6 +6,7 @@ import unicodedata
 _RAIN = re.compile(
     r"(?<![a-z]d)(?<!\b[dtg])(?<!ter)rain|prec(?!is|ed|ipitable)|qpe|prcp|ppt|nieder|regen|neerslag|plui|pluv|lluvia|chuva|piogg"
     r"|nedb[oø]|nederbo|opad|srazk|csapad|yag[iı]s|hujan|осадк|опади|βροχ|降水|雨量|降雨|강수|강우|ฝน"
+    r"|مطر|أمطار|بارش|वर्षा|\bluong mua|sademaara"
     r"|^(?:rre?|rsk?|pr|pcp|pp|tp|sade)(?![a-z])"
 )
 _OTHER = re.compile(
@@ -13,13 +14,15 @@ _OTHER = re.compile(
     r"|\w*druck\w*|luchtdruk|slp|temp|\w*temperat\w*|t(?:min|max|avg|mean)|dew(?:point)?|humid\w*|\w*feuchte|wind"
     r"|wind(?:speed|gust|dir|ge|ri|sp)\w*|gust|evap\w*|pet|et[0o]|etp|verdunstung|sun(?:shine)?|sonnen\w*|radiation"
     r"|discharge|flow|runoff|abfluss|pegel|water ?(?:level|table)|vapou?r|precipitable|height|soil"
+    r"|caudal|vazao|debit|portata|durchfluss|afvoer|streamflow|nivel|niveau|wasserstand|vi?ento?|humedad|umidade"
     r"|visibility|cloud\w*|elev(?:ation)?|alt(?:itude)?"
     r"|^lat(?:itude)?|^lon(?:gitude)?|population|pop|households?|percent"
     r"|battery|voltage)\b|雪|気圧|气压|気温|气温|湿度|風|风|日照|蒸発|水位|流量|人口|標高|снег|снеж|давлен|температур"
 )
 _ABOUT_RAIN = re.compile(
     r"\b(?:flags?|qflag|quality|qual|qc|type|form|ind|indicator|code|cd|attributes|duration|dauer|duur|duree"
-    r"|period|count|cover(?:age)?|(?<!\d )(?<!\d-)(?:hours|days|minutes))\b|品質|均質|現象なし|日数"
+    r"|source|status|tipo|q$|period|count|cover(?:age)?|(?<!\d )(?<!\d-)(?:hours|days|minutes))\b"
+    r"|品質|均質|現象なし|日数"
 )
 _OTHER_UNITS = re.compile(
     r"[(\[] ?(?:[hk]?pa|mb(?:ar)?|mm ?hg|in ?hg|%|° ?[cf]?|deg\w* ?[cf]|[cfkv]|m/s|km/h|mph|kt|w/m.*|m3/s|cfs) ?[)\]]"

@@ -6,6 +6,7 @@ import numpy as np
 
 _DAY = 86400
 _SMALL_FALL, _SMALL_SHARE = 0.15, 0.01  # [mm], and of the total: packing and weighing gauges make such falls
+_FEWEST_RISES, _LONGEST_DROPOUT = 100, 1000  # steps
 
 
 def differences(
@@ -38,3 +39,25 @@ def differences(
         is_reset |= ((stamps - neighbours[0]) % _DAY == 0) & ((stamps - neighbours[1]) % _DAY == 0)
     np.copyto(rain, totals, where=fell | is_reset[:, None])
     return np.maximum(rain, 0, out=rain), {"last": totals[-1].copy(), "stamp": stamps[-1:], "resets": resets[-1:]}
+
+
+def false_resets(totals: np.ndarray) -> np.ndarray:
+    """Which of one gauge's totals [mm] sag or drop out, so that the whole total would count as one step's rain.
+
+    A reset falls to next to nothing, and does not come back at once. Only a total far above any step's rain is doubted.
+    """
+    known, found = np.flatnonzero(~np.isnan(totals)), np.zeros(len(totals), bool)
+    values = totals[known]
+    rises = np.diff(values)
+    if np.count_nonzero(rises > 0) < _FEWEST_RISES:
+        return found
+    heavy = 3 * np.quantile(rises[rises > 0], 0.99)
+    slack = np.maximum(values[:-1] * _SMALL_SHARE, _SMALL_FALL)
+    for fall in np.flatnonzero((rises < -slack) & (values[:-1] > heavy)) + 1:
+        before, low = values[fall - 1], values[fall]
+        stop = fall + int(np.argmax(values[fall : fall + _LONGEST_DROPOUT] != low))
+        if before <= values[stop] <= before * 1.1 and values[stop] - low > heavy:
+            found[known[fall:stop]] = True
+        elif low > max(before / 2, heavy):
+            found[known[fall]] = True
+    return found

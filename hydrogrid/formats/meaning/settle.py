@@ -85,6 +85,13 @@ def settle(declared: Declared, options: ReadingOptions, period: int) -> Meaning:
             f"'{name}' is a mean of totals of {each} (time: mean), so it is no total of {format_duration(period)}. "
             f"Give --units '{units}/h' if it is the mean of hours, or --units '{units}' if it is the total after all."
         )
+    # Hourly rates that were added up over a day keep their units.
+    is_hourly = not is_depth and conversion(units, 60)[0] in (1, 25.4, 1000)
+    if is_hourly and declared.method == "sum" and period > 60 and not options.units:
+        raise InputError(
+            f"'{name}' is a sum over {format_duration(period)} (time: sum), but its units of {units} are a rate. Give "
+            f"the units of the sum, such as --units mm; or --units '{units}' if it is the mean rate after all."
+        )
     stamps = options.stamps or declared.stamps or ("end" if accumulated in ("daily", "running") else None)
     greatest = options.max_rate and options.max_rate * period / 60
     return Meaning(name, units, factor, period, stamps, accumulated, *_codes(declared, options), greatest, options)
@@ -97,12 +104,14 @@ def settle_maxima(declared: Declared, options: ReadingOptions, factor: float, du
 
 
 def require_rain(declared: Declared, options: ReadingOptions) -> None:
-    """Something else is taken for rain only if the user has named it."""
+    """Something else is taken for rain only if the user has named it, and doubtful units only if they are given."""
     if declared.other_quantity() and not (options.variable or options.column):
         raise InputError(
             f"'{declared.name}' is {declared.description or declared.other_quantity()}, not rain. "
             f"Give a file of rain, or name it with --variable {declared.name} if it is meant."
         )
+    if declared.doubt and not options.units:
+        raise InputError(f"'{declared.name}' {declared.doubt}.")
 
 
 def warn_of_doubts(declared: Declared, meaning: Meaning, where: str) -> None:
@@ -112,6 +121,8 @@ def warn_of_doubts(declared: Declared, meaning: Meaning, where: str) -> None:
         log.warning("%s: there are no units for '%s', so mm is assumed. --units gives others.", where, name)
     if declared.other_quantity():
         log.warning("%s: '%s' is %s, not rain.", where, name, declared.description or declared.other_quantity())
+    if declared.unread_flags:
+        log.warning("%s: '%s' can mark values as bad, but all are kept. Blank those.", where, declared.unread_flags)
     if named and period and named < period and not (declared.period or meaning.options.period or meaning.is_total):
         log.warning(
             "%s: '%s' is described as a total of %s, but is taken to cover its step of %s. --period says otherwise.",

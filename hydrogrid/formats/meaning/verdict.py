@@ -29,7 +29,7 @@ def conclude(evidence: Evidence, meaning: Meaning, locate: Locate, timezone: str
     """Check a whole series, and log its reading, which is returned for the attribute `input_reading`."""
     refuse_contradictions(evidence, meaning)
     complaint = too_little(evidence, meaning)
-    if complaint and evidence.span[1] - evidence.span[0] >= 360 * _DAY and evidence.largest[0].value < _NEXT_TO_NOTHING:
+    if complaint and evidence.span[1] - evidence.span[0] >= 360 * _DAY:
         raise InputError(complaint)
     line = say_reading(meaning.describe(timezone), evidence, locate)
     for doubt in [*doubts(evidence, meaning, locate), *filter(None, [complaint])]:

@@ -104,7 +104,7 @@ def split_text(text: bytes) -> Cells:
     separator = max(_SEPARATORS, key=lambda one: _merit(sample, one))
     if separator == b"," and _is_one_column(sample):
         return _split(text, b"\t")
-    if _merit(sample, separator)[0]:
+    if _merit(sample, separator)[0] and not (separator == b"," and _has_spaced_decimals(sample)):
         return _split(text, separator)
     merits = {pattern: _merit(re.sub(pattern, b"\t", sample), b"\t") for pattern in _LOOSE_SEPARATORS}
     pattern = max(merits, key=lambda one: (merits[one][0] > 0, merits[one][1]))
@@ -127,6 +127,12 @@ def _merit(sample: bytes, separator: bytes) -> tuple[int, int]:
 def _is_one_column(sample: bytes) -> bool:
     """One heading over numbers with decimal commas."""
     return bool(re.fullmatch(rb"\s*[^,\n]*[^,\d\s][^,\n]*(\n+\d+(,\d+)?)+\s*", sample))
+
+
+def _has_spaced_decimals(sample: bytes) -> bool:
+    """Whether every comma is in a number that stands between spaces, as in '1981 50,3'."""
+    lines = [line for line in sample.split(b"\n")[:200][:-1] if b"," in line]
+    return bool(lines) and all(re.fullmatch(rb" *[^ ,]+(?: +(?:-?\d+,\d+|[^ ,]+))+ *", line) for line in lines)
 
 
 def _split(text: bytes, separator: bytes) -> Cells:

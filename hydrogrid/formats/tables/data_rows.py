@@ -42,8 +42,9 @@ def find_rows(cells: Cells, path: Path) -> Rows:
     rows = _without_fillers(cells, rows[rows >= numbers[body]], key, None if header is None else texts[header])
     if not len(rows):
         raise InputError(_NO_DATA)
-    rows = rows[: len(rows) - _count_footers(cells, rows[-_FOOTER_ROWS:], key)]
-    titles = [" ".join(filter(None, row)) for row in texts[: body if header is None else header]]
+    rows, footers = np.split(rows, [len(rows) - _count_footers(cells, rows[-_FOOTER_ROWS:], key)])
+    notes = [row for row in map(cells.row, footers) if not any(map(is_value, row))]
+    titles = [" ".join(filter(None, row)) for row in (*texts[: body if header is None else header], *notes)]
     if header is None:
         width = np.diff(cells.firsts)[rows].max()
         return Rows(rows, [("", f"column {number + 1}") for number in range(width)], titles, has_header=False)

@@ -9,27 +9,41 @@ from typing import NamedTuple
 
 MISSING_MARKS = frozenset(
     ("", ".", "?", "#", "×", "✕", "x", "m", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "nd", "n.d.",
-     "null", "none", "missing", "nodata", "no data", "欠測", "欠", "なし")
+     "null", "none", "missing", "nodata", "no data", "欠測", "欠", "なし", "缺测", "결측", "s/d", "n/d", "k.a.", "нет",
+     "н/д", "#nv", "#n/d", "#n/b", "#н/д")
 )  # fmt: skip
-TRACE_MARKS = ("t", "tr", "trace", "ip", "微量")
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+TRACE = "trace"  # among the marks that a column's reader is given, it stands for all of its spellings
+# How each month's name begins: in English, and then in other languages.
+_MONTHS = (
+    "jan jän ene gen янв", "feb fév fev фев", "mar mär mrz mrt maart мар", "apr abr avr апр", "may mai mag mei мая май",
+    "jun juin giu июн", "jul juil lug июл", "aug ago aoû aou авг", "sep set сен", "oct okt ott out окт", "nov ноя",
+    "dec dez dic déc des дек",
+)  # fmt: skip
+MONTHS = {start: number for number, starts in enumerate(_MONTHS, 1) for start in starts.split()}
 
 _LONGEST_VALUE = 64
 _NOTE_ROWS = 20
 _RULE = re.compile(r"[-‐–—―−ー─/*]+|\.\.+")
 _NUMBER = re.compile(r"""(?:['=]"?)?[-+−]?(?:[.,]?\d[\d.,' ]*)(?:e[-+]?\d+)?"? ?(?:mm|年度?|[月日時分)\]*#])?""")
 _ERA = "明治|大正|昭和|平成|令和"
+_ENGLISH_MONTH = "|".join(starts[:3] for starts in _MONTHS)
+_TRACE = re.compile(r"t|tr\.?|traces?|trazas?|spur|ip|сл\.?|微量|< ?0[.,]\d+")
 _TIME = re.compile(
-    rf"(?:[a-z]{{3,9}},? )?(?:{_ERA}|[mtshr])?[\d元]{{1,4}}[-/.年] ?\d\d?[-/.月] ?\d.*"
-    rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[- /.]*)?(?:{'|'.join(MONTHS)})[a-z]*[- /.,]*\d.*"
+    rf"(?:[a-z]{{3,9}},? )?(?:{_ERA}|[mtshr])?[\d元]{{1,4}}[-/.年년] ?\d\d?[-/.月월] ?\d.*"
+    rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[- /.]*)?(?:{_ENGLISH_MONTH})[a-z]*[- /.,]*\d.*"
+    rf"|\d\d?(?:[- /.]*| de )(?:{'|'.join(MONTHS)})[^\W\d]*(?:[- /.,]*| de )\d\d.*"
     r"|\d{8}[t_ :]\d.*|(?:午前|午後)?\d\d?[:時]\d\d?.*|\d\d?[/月]\d\d?日?(?: .*)?"
 )
 _CODE = re.compile(rf"(?:{_ERA}|[mtshr](?=\d\d?年))[\d元]+年度?|\d{{4}}-\d\d-?\d\d")  # an era's year, a mesh
 _COMMENT = re.compile(r"#(?![a-z/0]+[!?]$|n/a$|#*$)")  # but not a spreadsheet's error
-_UNITS = re.compile(r"[(\[].*[)\]]|-*|=+|:?-+:?|(?:mm|cm|in|inch|inches|deg\w*|°|utc|jst|units?|単位|yyyy|dd|hh)\b.*")
+_UNITS = re.compile(
+    r"[(\[].*[)\]]|-*|=+|:?-+:?|(?:mm|cm|in|inch|inches|deg\w*|°|utc|jst|units?|単位|yyyy|dd|hh|ts)\b.*"
+)
 _KEY_WORDS = re.compile(r"mesh|year|date|time|jahr|datum|lat|lon|メッシュ|年|日|緯度|経度")
 _TOTAL = re.compile(
-    r"(?:grand )?(?:total|sum|mean|average|max|maximum|min|minimum|count|[合総]?計|平均値?|最[大小]値?):?"
+    r"(?:(?:grand )?total|sum(?:me|a)?|mean|average|avg|m[aá]x(?:imum|im[oa])?|m[ií]n(?:imum|im[oa])?|count|m[eé]dian?"
+    r"|st(?:d|andard)?\.? ?dev\w*|std|s\.?d|variance|skew(?:ness)?|c\.?[vs]|mittel(?:wert)?|moyenne|promedio"
+    r"|[合総]?計|平均値?|最[大小]値?|標準偏差)\.?:?"
 )
 _NOTE = re.compile(r"[※*(]|(?:source|notes?|data|end)\b|出典|注|備考|資料")
 
@@ -51,6 +65,10 @@ def plain(text: str) -> str:
 
 def is_missing(text: str) -> bool:
     return plain(text) in MISSING_MARKS or bool(_RULE.fullmatch(plain(text)))
+
+
+def is_trace(text: str) -> bool:
+    return bool(_TRACE.fullmatch(plain(text)))
 
 
 def is_value(text: str) -> bool:
@@ -76,6 +94,8 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     key = counts.most_common(1)[0][0]
     usual = median_low(_filled(row) for row, own in zip(rows, keys, strict=True) if own == key)
     is_full = [_filled(row) >= max(min(2, usual), usual / 2) for row in rows]
+    # pandas leaves its index without a name.
+    is_full = [full or (len(row) == 2 and not row[0] and not key) for row, full in zip(rows, is_full, strict=True)]
     is_data = [is_value(_cell(row, key)) and not (key and _counts_years(row[key:])) for row in rows]
 
     # A title may hold a number or a date, so only a row as full as most ends the search for the header.
@@ -99,7 +119,8 @@ def _header_after_notes(rows: Sequence[Row], is_data: list[bool], first: int, ke
         return None
     row = rows[number]
     is_header = _KEY_WORDS.search(plain(_cell(row, key))) and not any(map(is_value, row)) and not is_comment(row, key)
-    return number if is_header and _filled(row) > _filled(rows[first - 1]) else None
+    is_other = _filled(row) > _filled(rows[first - 1]) or (number == first + 1 and row != rows[first - 1])
+    return number if is_header and is_other else None
 
 
 def is_comment(row: Row, key: int) -> bool:

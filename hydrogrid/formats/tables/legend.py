@@ -1,4 +1,4 @@
-"""What the text above a table says about a column: its units, and its codes."""
+"""What the text around a table says about a column: its units, and its codes."""
 
 import re
 
@@ -6,33 +6,10 @@ import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.meaning.quantities import names_rain, other_quantity, words
+from hydrogrid.formats.meaning.written_units import plain_units, scaled_units
 from hydrogrid.formats.tables.headers import plain
-from hydrogrid.formats.tables.table_reader import Table, heading_units
+from hydrogrid.formats.tables.table_reader import Table, bare_name, heading_units, quoted
 
-_MM = r"(?:mm|millimet\w+|мм)"
-_INCH = r"(?:inch(?:es)?|pulg(?:adas)?|pouces|zoll)"
-_METRIC = {"mm": _MM, "cm": r"cm|centimet\w+", "m": r"met(?:er|re)s"}
-_LENGTH = "|".join([*_METRIC.values(), _INCH])
-_OF = r"(?: ?(?:of|de|di|van|an?|een)\b)* ?"
-# A title is split like a row, so a decimal comma may have become a space.
-_TENTH = r"(?<![\d.,])(?:0[., ]1|\.1|1/10|1e-0?1|10\^-1)(?!\d)|tenths?|10ths?|zehntel|tienden?|dixiemes?|decim[aio]s?"
-_HUNDREDTH = r"(?<![\d.,])(?:0[., ]01|\.01|1/100)(?!\d)|hundredths?|100ths?|hundertstel|centiemes?|centesim[aio]s?"
-_FACTOR = (
-    r"(?:scale(?: factor)?|multiplier|multiply by)\W+0[., ]1(?!\d)|(?:divide|multiplied) by 10(?!\d)"
-    rf"|(?<!\w)[x*×] ?10 ?[(\[]{_MM}"
-)
-_SCALED = {
-    "0.1 mm": rf"(?:{_TENTH}){_OF}{_MM}|{_MM} ?[x*×] ?10(?!\d)|{_MM} ?/ ?10(?! ?\d| ?m| ?分)|{_FACTOR}",
-    "0.01 mm": rf"(?:{_HUNDREDTH}){_OF}{_MM}|{_MM} ?[x*×] ?100(?!\d)",
-    "0.01 in": rf"(?:{_HUNDREDTH}){_OF}(?:{_INCH}|in\b)",
-}
-_THRESHOLD = re.compile(r"(?:[<>≤≥]=?|than|under|below|above|over|least|unter|als|dan) ?[\d.,]+(?: \d+)? ?\w*")
-_PER_TIME = r"(?:(?: ?(?:/|per ) ?|[ .](?=\w+\^?[-−]1\b))(?P<time>h|hr|hour|d|day|min|s)\b(?:\^?[-−]1)?)?"
-_UNITS = re.compile(
-    rf"(?:[(\[]|単位 ?:? ?|(?:units?|einheit|unite|unidad|eenheid)\W+|\b(?:in|en|em) )(?P<length>{_LENGTH}|in)"
-    rf"{_PER_TIME}(?= ?[)\].,;](?!\d)|$|(?<!\bin) )"
-)
-_BARE_UNITS = re.compile(rf"(?<![\d.])(?<!\d )\b(?P<length>{_INCH}|{_MM}|cm\b){_PER_TIME}(?![\w/.:-]\w)")
 _NUMBER = r"(?<![\w.<>-])(-?\d+(?:[.,]\d+)?)(?![\w%-]|[.,]\d)"
 _LINK = (
     r"(?:[ :=('\"]|\b(?:values?|data|code[sd]?|is|are|as|by|with|for|marked|flag\w*|indicate[sd]|denote[sd]|means"
@@ -43,6 +20,9 @@ _MISSING = (
     r"|sin datos?|mancant\w|欠測|缺测|결측|нет данных|пропуск\w*)"
 )
 _TRACE = r"(?:traces?|spur(?:en)?|trazas?|inapreciable|微量|следы|(?:<|less than) ?0[., ]\d+)"
+_UNITS_COLUMN = re.compile(r"units?(?:ofmeasure\w*|name)?|uom|einheit|unidad(?:es?)?|unit[eéaà]|eenheid|単位|单位")
+_PER_SOMETHING = re.compile(r"[(\[]((?:mm|cm|in|inch(?:es)?|мм) ?/[^)\]]+)[)\]]")
+_BEFORE_CONVERSION = re.compile(r".*\bconverted\b.*?\b(?:in)?to |\bconverted from .*")
 _LEAST_CODE = 88  # a smaller number beside the word 'missing' counts the missing values
 
 
@@ -52,13 +32,15 @@ def definition(table: Table, column: str) -> str:
 
 
 def stated_units(table: Table, column: str) -> str | None:
-    """The units of rainfall in a column's heading, or else in the text above the table."""
+    """The units of rainfall in a column's heading, in a column of units, or else in the text around the table."""
     heading = words(" ".join(table.heading(column)[1:]))
-    if stated := _scaled_units(heading) or table.units(column) or _plain_units(heading):
+    if stated := scaled_units(heading) or table.units(column) or plain_units(heading) or _listed_units(table):
         return stated
+    if (unknown := _PER_SOMETHING.search(heading)) and not re.search(r"/ ?m(?:2|\^2)$", unknown[1]):
+        return unknown[1]  # to be refused by name, as it is no plain depth
     own = words(definition(table, column))
     lines = [own] if own else _general_lines(table)
-    if scaled := next(filter(None, map(_scaled_units, lines)), None):
+    if scaled := next(filter(None, map(scaled_units, lines)), None):
         if is_whole(table, column):
             return scaled
         # Anywhere else, it is how finely the gauge measures.
@@ -67,13 +49,21 @@ def stated_units(table: Table, column: str) -> str | None:
                 f"{table.path}: the text above the table gives '{column}' in {scaled}, but its values have decimals. "
                 "Say which is right with --units."
             )
-    titled = set(map(_plain_units, lines)) - {None}
+    titled = set(map(plain_units, lines)) - {None}
     return titled.pop() if len(titled) == 1 else None
+
+
+def _listed_units(table: Table) -> str | None:
+    name = next((name for name in table.columns if _UNITS_COLUMN.fullmatch(bare_name(name))), None)
+    listed = {units_in(f"({text})") for text in table.labels(name)[0] if text} if name else set()
+    if len(listed) > 1:
+        raise InputError(f"{table.path}: '{name}' lists several units: {quoted(table.labels(str(name))[0])}. Use one.")
+    return listed.pop() if listed else None
 
 
 def units_in(name: str) -> str | None:
     """The units of rainfall in a name such as 'prec_in' or 'rain (0.1 mm)'."""
-    return _scaled_units(words(name)) or heading_units(name) or _plain_units(words(name))
+    return scaled_units(words(name)) or heading_units(name) or plain_units(words(name))
 
 
 def stated_codes(table: Table, column: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -113,28 +103,6 @@ def _general_lines(table: Table) -> list[str]:
     """The titles that are neither about one column nor about something other than rain."""
     named = table.columns[:200]
     lines = [title for title in table.titles if not any(_explanation(title, name) for name in named)]
-    return [words(line) for line in lines if names_rain(line) or not other_quantity(line)]
-
-
-def _scaled_units(text: str) -> str | None:
-    text = _THRESHOLD.sub("", text)
-    for units, pattern in _SCALED.items():
-        if match := re.search(rf"(?:{pattern}){_PER_TIME}", text):
-            return units + (f"/{match['time']}" if match["time"] else "")
-    return None
-
-
-def _plain_units(text: str) -> str | None:
-    if re.search(r"\bmmp?hr?$", text):
-        return "mm/h"
-    if match := re.fullmatch(r"(?:(?:daily|hourly)?rain(?=in)|(?:rain|prec)\w* |tp )(in|m)", text):
-        return match[1]
-    matches = list(_UNITS.finditer(text)) or (list(_BARE_UNITS.finditer(text)) if names_rain(text) else [])
-    # Centimetres and metres are also a gauge's size and height, so they need a line that is only about rain.
-    is_depth = names_rain(text) and not re.search(r"\d|height|elev|alt|diam", text)
-    found = set()
-    for match in matches:
-        length = next((name for name, form in _METRIC.items() if re.fullmatch(form, match["length"])), "in")
-        if is_depth or length in ("mm", "in") or (length == "cm" and match.re is _UNITS):
-            found.add(length + (f"/{match['time']}" if match["time"] else ""))
-    return found.pop() if len(found) == 1 else None
+    return [
+        _BEFORE_CONVERSION.sub(" in ", words(line)) for line in lines if names_rain(line) or not other_quantity(line)
+    ]

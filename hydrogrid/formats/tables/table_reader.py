@@ -3,7 +3,7 @@
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,7 +14,7 @@ import numpy as np
 from hydrogrid.errors import InputError, naming, suggestion
 from hydrogrid.formats.tables.cell_text import WIDEST, BadCell, Cells, split_text, tidy
 from hydrogrid.formats.tables.data_rows import find_rows
-from hydrogrid.formats.tables.headers import TRACE_MARKS, is_missing, is_time, is_value, plain
+from hydrogrid.formats.tables.headers import is_missing, is_time, is_trace, is_value, plain
 from hydrogrid.formats.tables.text_files import as_utf8, read_member, read_unpacked
 from hydrogrid.formats.tables.written_dates import Stamps, parse_clock, parse_stamps
 from hydrogrid.formats.tables.written_numbers import decimal_mark, parse_numbers
@@ -33,7 +33,7 @@ class Table:
     path: Path
     columns: list[str]  # distinct names, as the file has them. Without a header they are 'column 1' and so on.
     headings: list[tuple[str, ...]]  # each column's cell above the header, in the header, and in each row below it
-    titles: list[str]  # the lines above the header
+    titles: list[str]  # the lines above the header, and the notes at the foot
     has_header: bool
     _cells: Cells
     _rows: np.ndarray
@@ -50,6 +50,14 @@ class Table:
     def where(self, chosen: np.ndarray) -> "Table":
         """The table of some of the rows."""
         return replace(self, _rows=self._rows[chosen], _kinds={})
+
+    def rearranged(self, columns: list[str], rows: Iterable[Sequence[str]], sources: np.ndarray) -> "Table":
+        """Another table under the same titles. Each of its rows keeps the line of its source among these."""
+        text = "".join("\t".join(" ".join(cell.split()) for cell in row) + "\n" for row in rows)
+        cells = split_text(f"sep=\t\n{text}".encode())
+        cells = replace(cells, lines=np.pad(self.lines[sources], 1))
+        headings: list[tuple[str, ...]] = [("", name) for name in columns]
+        return Table(self.path, columns, headings, self.titles, True, cells, np.arange(len(sources)) + 1)
 
     def heading(self, column: str) -> tuple[str, ...]:
         return self.headings[self.columns.index(column)]
@@ -77,7 +85,7 @@ class Table:
         if column not in self._kinds:
             kinds: Counter[str] = Counter()
             for cell, count in Counter(self.sample(column)).items():
-                if not is_missing(cell) and plain(cell) not in TRACE_MARKS:
+                if not is_missing(cell) and not is_trace(cell):
                     kinds["time" if is_time(cell) else "number" if is_value(cell) else "text"] += count
             self._kinds[column] = kinds.most_common(1)[0][0] if kinds else "empty"
         return self._kinds[column]
@@ -177,8 +185,10 @@ def read_table(path: Path, head: bool = False, encoding: str | None = None) -> T
 
 
 def heading_units(name: str, *below: str) -> str | None:
-    suffix = _UNITS_SUFFIX.search(plain(name))
+    # A logger adds its serial number in brackets, or what it did with the values.
+    suffix = _UNITS_SUFFIX.search(re.sub(r"(?<=, in) \(.*\)$|_tot$", "", plain(name)))
     stated = [*_BRACKETS.findall(plain(name)), *(plain(text).strip("()[]") for text in below)]
+    stated += ["in"] * (name.endswith('"') and name.count('"') == 1)
     stated += [re.sub(r"[_ ](per[_ ])?", "/", suffix[1])] if suffix else []
     return next((units for units in stated if is_rainfall_units(units)), None)
 

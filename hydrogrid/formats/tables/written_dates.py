@@ -19,13 +19,13 @@ ERAS |= {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018}
 DAY = 86400
 
 _REMEDY = "Write dates like 2006-01-31 or 2006-01-31 09:00."
-_NAME = rf"(?P<name>{'|'.join(MONTHS)})[a-z]*\.?"
+_NAME = rf"(?P<name>{'|'.join(MONTHS)})[^\W\d_]*\.?"
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?"
 _DATES = (
-    r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[日.]?",
+    r"(?P<year>\d{4})[-/.年년] ?(?P<month>\d\d?)[-/.月월] ?(?P<day>\d\d?)[日일.]?",
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
     r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second_part>\d\d?)(?P=mark) ?(?P<year>\d{4})",
-    rf"(?P<day>\d\d?)(?:st|nd|rd|th)?[- /.]*{_NAME}[- /,]*(?P<year>\d{{4}})",
+    rf"(?P<day>\d\d?)(?:st|nd|rd|th)?(?:[- /.]*| de ){_NAME}(?:[- /,]*| de )(?P<year>\d{{4}})",
     rf"{_NAME}[- /]*(?P<day>\d\d?)(?:st|nd|rd|th)?[- /,]+(?P<year>\d{{4}})",
     rf"(?P<year>\d{{4}})[- /]{_NAME}[- /](?P<day>\d\d?)",
     rf"(?P<era>{'|'.join(ERAS)}) ?(?:(?P<year>\d\d?)|元)[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
@@ -35,7 +35,7 @@ _ZONES = {"z": 0, "utc": 0, "gmt": 0, "jst": 9, "cet": 1, "cest": 2, "mez": 1, "
 _ZONES |= {"edt": -4, "est": -5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _CLOCK = (
     r"(?P<before>午前|午後)?(?P<hour>\d\d?)(?:[:時.h]?(?P<minute>\d\d|(?<=[:時])\d)分?(?::?(?P<second>\d\d)秒?(?:[.,]\d+)?)?|時)?"
-    rf" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>{'|'.join(_ZONES)})?"
+    rf" ?(?:uhr|h|(?P<half>[ap](?:\.? ?m\.?)?))? ?(?P<zone>{'|'.join(_ZONES)})?"
     r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?"
 )
 _SPELLINGS = [
@@ -121,7 +121,7 @@ class _Spelling(NamedTuple):
             day, month = (self.number(group) for group in ("first", "second_part")[:: 1 if day_first else -1])
         else:
             day = self.number("day")
-            month = self.number("month", MONTHS.index(self.word("name") or "jan") + 1)
+            month = self.number("month", MONTHS[self.word("name") or "jan"])
         days, exists = days_since_1970(year, month, day)
         self.require(exists, "is no date in the calendar. Correct it.")
         return days

@@ -10,13 +10,15 @@ from hydrogrid.formats.tables.table_reader import Table
 from hydrogrid.notation import parse_duration
 
 _UNITS = {
-    1: r"min(?:ut[a-z]{0,2}|s)?|mn|分(?:間|钟)?|мин[а-я]*",
-    60: r"h(?:ou)?rs?|h|std|stunden?|heures?|horas?|ore|uur|時間|小时|ч(?:ас[а-я]*)?",
-    1440: r"days?|d|tag(?:en?)?|jours?|dias?|giorn[oi]|dag(?:en)?|日間?|сут[а-я]*",
+    1: r"min(?:ut[a-z]{0,2}|s)?|mn|分(?:間|钟)?|мин[а-я]*|분|dk|dakika|menit|'(?!')",
+    60: r"h(?:ou)?rs?|h|std|stunden?|heures?|horas?|or[ae]|uur|saat|jam|시간|時間|小[时時]|ч(?:ас[а-я]*)?",
+    1440: r"days?|d|tag(?:en?)?|j(?:ours?)?|dias?|giorn[oi]|dag(?:en)?|gun|hari|일|天|日間?|сут[а-я]*",
 }
 _ANY_UNIT = "|".join(_UNITS.values())
 _TERM = re.compile(rf"(?<![\d.,])(\d+[/⁄][1-9]\d*|\d+(?:[.,]\d+)?|[.,]\d+)[ -]?({_ANY_UNIT})(?![a-z])")
-_HOURS_AND_MINUTES = re.compile(r"(?<![\d.,])(\d+) ?(?:h|時間) ?([0-5]\d)(?: ?(?:min|m|分))?(?![\da-z])")
+_HOURS_AND_MINUTES = re.compile(
+    r"(?<![\d.,])(\d+) ?(?:h|時間|(?:(?<=^\d)|(?<=^\d\d)):(?=\d\d$)) ?([0-5]\d)(?: ?(?:min|m|分))?(?![\da-z])"
+)
 _TITLED = re.compile(rf"(?:\b(?:in|en|em) |[(\[:] ?|(?:duration|dauer|duree|duracion)s? )({_ANY_UNIT})(?![a-z/])")
 _MENTIONED = re.compile(rf"\b(?=\w\w\w)({_ANY_UNIT})(?:ly dur\w+)?\b(?![ -](?:data|values|rec|series|obs))")
 

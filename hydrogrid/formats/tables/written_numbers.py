@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from hydrogrid.formats.tables.cell_text import BadCell, as_letters
-from hydrogrid.formats.tables.headers import is_missing, plain
+from hydrogrid.formats.tables.headers import TRACE, is_missing, is_trace, plain
 
 # After a value, JMA writes ) if it is nearly complete, ] if too much of it is missing, and # if it is doubtful.
 _DRESSED = re.compile(r"""(?:['=]"?)?([-+]?[\d.,' ]*\d[.,]?)(e[-+]?\d+)?"? ?(?:mm|年度?|[月日時分)*]|([\]#]))?""")
@@ -100,6 +100,8 @@ def _plain_numbers(texts: np.ndarray, mark: str) -> tuple[np.ndarray, np.ndarray
 def _parse(text: str, mark: str | None, whole: bool, marks: Mapping[str, float]) -> float:
     if text in marks:
         return marks[text]
+    if TRACE in marks and is_trace(text):
+        return marks[TRACE]
     if is_missing(text):
         return math.nan
     match = _DRESSED.fullmatch(text.replace("−", "-").replace("’", "'"))
