@@ -77,7 +77,8 @@ def open_maxima(
         grid's coordinates. Values from NetCDF, and from a large table, are dask arrays: ``.load()`` reads them.
     """
     listed = [as_path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    reading = open_reading(listed, ReadingOptions(variable, column, units, encoding=encoding), years, duration)
+    options = ReadingOptions(variable, column, units, encoding=encoding)
+    reading = open_reading(listed, options, years, duration, counts_invalid=False)
     # Codes that are not declared stay in, for `fit` to find and to report.
     return as_dataset(reading.maxima if reading.declared.missing or reading.declared.trace else reading.given)
 
@@ -94,9 +95,13 @@ def open_reading(
     options: ReadingOptions,
     years: object = None,
     duration: str | int | None = None,
+    counts_invalid: bool = True,
     **part_years: Any,
 ) -> MaximaReading:
-    """`part_years` are a table's `days_column`, `min_coverage` and `keep_large`."""
+    """`part_years` are a table's `days_column`, `min_coverage` and `keep_large`.
+
+    Values outside a valid range are left for the reading to count, where all files have the same range and units.
+    """
     if not paths:
         raise InputError("there is no file to read. Give at least one.")
     parts: dict[str, MaximaReading] = {}
@@ -104,8 +109,13 @@ def open_reading(
         with naming(path):
             if str(path) in parts:
                 raise InputError("the file is given twice, and so its years are repeated. Give each year once.")
-            dataset, variable = _open_maxima_file(path, options, part_years)
+            dataset, variable = _open_maxima_file(path, options, part_years, counts_invalid)
             parts[str(path)] = MaximaReading.of(dataset, replace(options, variable=variable), duration)
+    ranges = {(part.declared.valid, part.declared.valid and part.declared.units) for part in parts.values()}
+    if counts_invalid and len(ranges) > 1:
+        return open_reading(paths, options, years, duration, False, **part_years)
+    if not counts_invalid:
+        parts = {name: replace(part, declared=part.declared._replace(valid=())) for name, part in parts.items()}
     if bare := [name for name, part in parts.items() if part.lacks_units]:
         others = f" and {len(bare) - 1} more" if len(bare) > 1 else ""
         log.warning("%s%s: there are no units, so mm is assumed. --units gives others.", bare[0], others)
@@ -145,7 +155,9 @@ def _is_netcdf_input(path: Path) -> bool:
     return is_netcdf(path) or Path(path).suffix.lower() in (".nc", ".nc4")
 
 
-def _open_maxima_file(path: Path, options: ReadingOptions, part_years: dict[str, Any]) -> tuple[xr.Dataset, str | None]:
+def _open_maxima_file(
+    path: Path, options: ReadingOptions, part_years: dict[str, Any], keeps_invalid: bool
+) -> tuple[xr.Dataset, str | None]:
     """The file's maxima with their years, and the variable, if the user or the format names it."""
     if not _is_netcdf_input(path):
         from hydrogrid.formats.tables.mesh_table import NAME, maxima_dataset
@@ -155,7 +167,7 @@ def _open_maxima_file(path: Path, options: ReadingOptions, part_years: dict[str,
         return maxima_dataset(table, options.column, year, units=options.units, **part_years), NAME
     if part_years.get("days_column"):
         raise InputError("--days-column picks a table's column, and this is a grid. Leave it out.")
-    dataset = open_netcdf(path)
+    dataset = open_netcdf(path, keeps_invalid)
     name = pick_variable(dataset, options.variable)
     sizes = [size for dim, size in dataset.variables[name].sizes.items() if dim not in ("duration", "area", "rank")]
     if year_coordinate(dataset, name) is None and sum(size > 1 for size in sizes) <= 2:

@@ -114,7 +114,8 @@ class MaximaReading:
 def _codes(meaning: Meaning, values: np.ndarray, evidence: Evidence) -> tuple[np.ndarray, np.ndarray] | None:
     """Which of some depths (year, cell) are missing, and which are dry. None if it is plain that none is."""
     least = doubtful_codes(meaning)[:1] * meaning.factor
-    if not (meaning.missing or meaning.trace or (least * 0.999 < np.fmax.reduce(values, axis=None, initial=0)).any()):
+    is_declared = meaning.missing or meaning.trace or meaning.valid
+    if not (is_declared or (least * 0.999 < np.fmax.reduce(values, axis=None, initial=0)).any()):
         return None
     stated, years = values / np.float64(meaning.factor), np.arange(len(values))
     missing, dry = np.zeros((2, *values.shape), bool)
@@ -123,6 +124,9 @@ def _codes(meaning: Meaning, values: np.ndarray, evidence: Evidence) -> tuple[np
     for code in meaning.missing:
         evidence.leave_out(f"of {code:.7g}", stated, found := equals(stated, code), years, is_declared=True)
         missing |= found
+    if meaning.valid:  # the depths have been rounded once more than the file's values
+        wider = replace(meaning, valid=tuple(np.add(meaning.valid, np.abs(meaning.valid) * [-2e-7, 2e-7])))
+        missing |= evidence.leave_out_invalid(np.where(missing | dry, np.nan, stated), years, wider)
     record = world_record(meaning.period) if meaning.period else np.inf
     found = undeclared_codes(np.where(missing | dry, np.nan, stated), meaning) & (
         values > min(LEAST_POSSIBLE_CODE, record)

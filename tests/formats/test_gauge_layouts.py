@@ -82,7 +82,7 @@ LAYOUTS = {
     ),
     "Spanish months": ("fecha,lluvia", lambda t, v: f"{t.day}-{SPANISH[t.month - 1]}-{t.year},{v}"),
     "Korean dates": ("일시,강수량", lambda t, v: f"{t.year}년 {t.month}월 {t.day}일,{v}"),
-    "spaces and decimal commas": ("Datum Regen", lambda t, v: f"{t:%d.%m.%Y} {v}".replace(f" {v}", f" {v // 1:.0f},{v * 10 % 10:.0f}")),
+    "spaces and decimal commas": ("Datum Regen", lambda t, v: f"{t:%d.%m.%Y} " + str(v).replace(".", ",")),
     "traces": ("date,rain", lambda t, v: f"{t:%F},{v or ('<0.1', 'Spur', 'tr.')[t.day % 3]}"),
 }  # fmt: skip
 

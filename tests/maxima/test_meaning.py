@@ -198,6 +198,64 @@ def test_a_declared_code_is_found_whatever_its_type(tmp_path, stored, attributes
     assert annual_maxima(tmp_path / "a.nc", durations="1h", min_coverage=0).annual_maximum.max() == pytest.approx(280)
 
 
+@pytest.mark.parametrize("ending", ["nc", "zarr"])
+@pytest.mark.parametrize(
+    ("packing", "limits"), [({}, np.float32([0, 300])), ({"dtype": "i2", "scale_factor": 0.1}, np.int16([0, 3000]))]
+)
+def test_values_outside_the_valid_range_are_counted(cli, tmp_path, ending, packing, limits):
+    years = pd.date_range("1991", periods=12, freq="YS")
+    for command, times, rain in (("maxima", ENDS, showers()), ("fit", years, 30 + showers(years, scale=20))):
+        rain[5, 1, 2], rain[6, 0, 0], rain[7, 0, 0], rain[8, 2, 2] = 320, 310, 300, -5
+        dataset, path = grid(rain, times, valid_range=limits), tmp_path / f"{command}.{ending}"
+        (dataset.to_zarr if ending == "zarr" else dataset.to_netcdf)(
+            path, encoding={"pr": packing | {"_FillValue": -1}}
+        )
+        options = ("--durations", "1h", "--min-coverage", 0) if command == "maxima" else ("--method", "site")
+        said = " ".join(cli(command, path, *options, "-o", tmp_path / "out.nc").stderr.split())
+        assert "2 values above the file's valid range are missing (the largest, 320, at " in said
+        assert "1 value below the file's valid range is missing" in said
+    assert hydrogrid.open_maxima(path).annual_maximum.max().values == pytest.approx(300)
+    for missing, top in ((None, 300), ("none", 320)):
+        result = annual_maxima(tmp_path / f"maxima.{ending}", durations="1h", min_coverage=0, missing=missing)
+        assert result.annual_maximum.max() == pytest.approx(top)
+
+
+@pytest.mark.parametrize("name", ["FillValue", "fill_value", "nodata", "CodeMissingValue"])
+def test_a_code_under_another_name(maxima, name):
+    rain = showers()
+    coded = np.where(rain == rain.max(), 44, rain)
+    assert_gives(maxima(grid(coded, **{name: 44.0})), largest(np.where(coded == 44, 0, rain)))
+
+
+def test_units_in_the_long_name(maxima):
+    assert_gives(maxima(grid(showers() * 10, units=None, long_name="rain (0.1 mm)")), largest(showers()))
+    assert_gives(maxima(grid(showers(), long_name="rain (0.1 mm)")), largest(showers()))
+
+
+@pytest.mark.parametrize(
+    ("attributes", "factor", "remedy"),
+    [
+        ({"Scale_Factor": 0.1}, 10, "0.1 mm"),
+        ({"units": "mm/h", "cell_methods": "time: sum"}, 1, "mm"),
+        ({"units": "m", "cell_methods": "time: mean", "GRIB_stepType": "accum"}, 1 / 24000, "m/h"),
+        ({}, 1 / 1000, "m"),
+    ],
+)
+def test_units_that_the_file_itself_puts_in_doubt(maxima, attributes, factor, remedy):
+    dataset = grid(showers(DAYS) * factor, DAYS, **attributes)
+    with pytest.raises(InputError, match=f"--units '?{remedy}"):
+        maxima(dataset, durations="1d")
+    assert_gives(maxima(dataset, durations="1d", units=remedy), largest(showers(DAYS), DAYS))
+
+
+def test_the_whole_rain_is_taken_beside_a_part_of_it(maxima, caplog):
+    dataset = grid(showers(), name="tp", long_name="Total precipitation", ancillary_variables="qc")
+    dataset["cp"] = (dataset.tp / 3).drop_attrs().assign_attrs(units="mm", long_name="Convective precipitation")
+    dataset["qc"] = (dataset.tp * 0).drop_attrs().assign_attrs(flag_values=[0, 1], flag_meanings="good bad")
+    assert_gives(maxima(dataset), largest(showers()))
+    assert "'qc' can mark values as bad" in caplog.text
+
+
 def test_no_echo_is_dry_and_counts_towards_the_coverage(maxima):
     rain = showers()
     packing = {"pr": {"dtype": "u2", "scale_factor": 0.1, "_FillValue": 65535}}

@@ -18,6 +18,7 @@ _PERIOD_IN_NAME = re.compile(
     r"^hourly ?(?:rain|prec)|^(?:rain|prec|prcp|rr)[a-z]* ?(?:(?:last|past) ?hour|(?:(?:last|past) ?)?(\d+) ?(h|min))"
 )
 _TIME_METHOD = re.compile(r"\b(?:\w*time|t|step):\s*(?:\w+:\s*)*(\w+)[^(:]*(?:\(interval:\s*([\d.]+)\s*(\w))?")
+_NO_LIMIT = 1e38
 _FILL = re.compile(r"_?(?:fill|no_?data|(?:code)?missing|bad)_?(?:value|data)?", re.IGNORECASE)
 _SCALE = re.compile(r"scal(?:e|ing)_?(?:factor)?|multiplier", re.IGNORECASE)
 _MINUTES_IN = {"s": 1 / 60, "m": 1, "h": 60, "d": 1440}
@@ -39,6 +40,7 @@ class Declared(NamedTuple):
     packing: tuple[float, ...] = ()  # scale, offset, and the least and greatest number of a packed type
     doubt: str = ""  # why its units cannot be taken as they stand, and what to give instead
     unread_flags: str = ""  # the variable that marks some of its values as bad
+    valid: tuple[float, ...] = ()  # the least and greatest value that counts, in the values' units
 
     @property
     def _words(self) -> str:
@@ -109,7 +111,31 @@ def declared_by(name: str, attributes: Mapping[Any, Any], encoding: Mapping[Any,
         interval=round(numbers_in(count)[0] * _MINUTES_IN[unit]) if unit in _MINUTES_IN and numbers_in(count) else None,
         packing=(scale, offset, float(np.iinfo(dtype).min), float(np.iinfo(dtype).max)) if is_packed else (),
         doubt=_unapplied_scale(attributes, units or "mm") if scale == 1 else "",
+        # Only the file's own word counts: among an array's attributes, a range outlives any arithmetic.
+        valid=valid_range(encoding, dtype),
     )
+
+
+def valid_range(rules: Mapping[Any, Any], stored: np.dtype) -> tuple[float, ...]:
+    """The least and greatest unpacked value that CF's attributes allow; or nothing, if they set no limit."""
+    scale, offset = ((numbers_in(rules.get(key)) or [n])[0] for key, n in (("scale_factor", 1), ("add_offset", 0)))
+    is_packed = stored.kind in "iu" and (scale, offset) != (1, 0)
+    is_wrapped = stored.kind == "i" and str(rules.get("_Unsigned")).lower() == "true"
+    both, limits = numbers_in(rules.get("valid_range")), [-_NO_LIMIT, _NO_LIMIT]
+    for end, name in enumerate(("valid_min", "valid_max")):
+        given = rules.get("valid_range" if len(both) == 2 else name)
+        for limit in both[end : end + 1] if len(both) == 2 else numbers_in(given)[:1]:
+            side = end
+            if not is_packed or np.asarray(given).dtype.kind in "iu":  # else it is of the unpacked type, and unpacked
+                limit += 2 ** (8 * stored.itemsize) * (is_wrapped and limit < 0)
+                limit, side = limit * scale + offset, end if scale > 0 else 1 - end
+            limits[side] = min(max(limit + (side - 0.5) * abs(scale) * is_packed, -_NO_LIMIT), _NO_LIMIT)
+    return () if limits == [-_NO_LIMIT, _NO_LIMIT] else tuple(limits)
+
+
+def outside(values: np.ndarray, valid: tuple[float, ...]) -> list[np.ndarray]:
+    """Which values are below a valid range, and which above it, but for the rounding of single precision."""
+    return [values < valid[0] - 1e-7 * abs(valid[0]), values > valid[1] + 1e-7 * abs(valid[1])]
 
 
 def _unapplied_scale(attributes: Mapping[Any, Any], units: str) -> str:

@@ -45,6 +45,8 @@ def in_millimetres(values: np.ndarray, stamps: np.ndarray, meaning: Meaning, evi
             change(equals(values, code), 0)
         elif least - 1 <= code <= greatest + 1:
             leave_out(equals(values, code), f"of {code:.7g}", is_declared=True)
+    if meaning.valid and not meaning.valid[0] <= least <= greatest <= meaning.valid[1]:
+        change(evidence.leave_out_invalid(values, stamps, meaning), np.nan)
     if least * meaning.factor < LEAST_DEPTH:
         leave_out(values < LEAST_DEPTH / meaning.factor, "below zero")
     if (doubtful_codes(meaning)[:1] <= greatest + 1).any():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from hydrogrid.formats.meaning.declared import outside
 from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.grid.world_records import RESIDUE, world_record
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:  # it brings xarray, which a gauge does without
     from hydrogrid.grid.tiles import Tile
 
 LISTED = 10
+ABOVE_RANGE = "above the file's valid range"
 HEAVY = 0.15  # of the world record: from here on, it matters which cell holds a step's largest value
 _SAMPLED_CELLS, _SAMPLED_SHARE = 512, 64
 
@@ -93,6 +95,13 @@ class Evidence:
             step, cell = divmod(int(places[values.ravel()[places].argmax()]), values.shape[1])
             largest = Spot(float(values[step, cell]), int(stamps[step]), cell)
             self.add_left_out(reason, LeftOut(len(places), largest, is_declared, unit))
+
+    def leave_out_invalid(self, values: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> np.ndarray:
+        """Count the values (step, cell) outside the valid range, and return which they are. Those above may be rain."""
+        below, above = outside(values, meaning.valid)
+        self.leave_out("below the file's valid range", values, below, stamps, is_declared=True)
+        self.leave_out(ABOVE_RANGE, values, above, stamps, is_declared=False)
+        return below | above
 
     def note_largest(self, depths: np.ndarray, tops: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
         """`tops` is the largest of each step's depths (step, cell) [mm]."""

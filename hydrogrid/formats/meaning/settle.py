@@ -27,6 +27,7 @@ class Meaning:
     trace: tuple[float, ...] = ()
     greatest: float | None = None  # [mm]: a larger depth is missing
     options: ReadingOptions = ReadingOptions()  # noqa: RUF009
+    valid: tuple[float, ...] = ()  # the least and greatest value that counts, in `units`
 
     @property
     def is_total(self) -> bool:
@@ -94,13 +95,15 @@ def settle(declared: Declared, options: ReadingOptions, period: int) -> Meaning:
         )
     stamps = options.stamps or declared.stamps or ("end" if accumulated in ("daily", "running") else None)
     greatest = options.max_rate and options.max_rate * period / 60
-    return Meaning(name, units, factor, period, stamps, accumulated, *_codes(declared, options), greatest, options)
+    missing, trace, valid = _codes(declared, options)
+    return Meaning(name, units, factor, period, stamps, accumulated, missing, trace, greatest, options, valid)
 
 
 def settle_maxima(declared: Declared, options: ReadingOptions, factor: float, duration: int | None) -> Meaning:
     """The meaning of annual maxima, which `factor` turns into mm."""
     units = options.units or declared.units
-    return Meaning(declared.name, units, factor, duration, None, "no", *_codes(declared, options), None, options)
+    missing, trace, valid = _codes(declared, options)
+    return Meaning(declared.name, units, factor, duration, None, "no", missing, trace, None, options, valid)
 
 
 def require_rain(declared: Declared, options: ReadingOptions) -> None:
@@ -130,8 +133,8 @@ def warn_of_doubts(declared: Declared, meaning: Meaning, where: str) -> None:
         )  # fmt: skip
 
 
-def _codes(declared: Declared, options: ReadingOptions) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The codes for no value and for no rain. An option's code wins over the file's word on the same number."""
+def _codes(declared: Declared, options: ReadingOptions) -> tuple[tuple[float, ...], ...]:
+    """The codes for no value and for no rain, and the valid range. An option wins over the file's word."""
 
     def unpacked(code: float) -> float:
         """A code that no unpacked value can equal is meant as it is stored."""
@@ -142,4 +145,5 @@ def _codes(declared: Declared, options: ReadingOptions) -> tuple[tuple[float, ..
         return code if least - abs(scale) <= code <= greatest + abs(scale) else code * scale + offset
 
     missing, trace = ({unpacked(code) for code in given or ()} for given in (options.missing, options.trace))
-    return tuple(sorted(missing | set(declared.missing) - trace)), tuple(sorted(trace | set(declared.trace) - missing))
+    missing, trace = missing | set(declared.missing) - trace, trace | set(declared.trace) - missing
+    return tuple(sorted(missing)), tuple(sorted(trace)), () if options.missing == () else declared.valid

@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.meaning.codes import USUAL_CODES, equals
-from hydrogrid.formats.meaning.evidence import LISTED, Evidence, Spot
+from hydrogrid.formats.meaning.evidence import ABOVE_RANGE, LISTED, Evidence, Spot
 from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.grid.world_records import world_record
 from hydrogrid.notation import format_duration
@@ -66,6 +66,7 @@ def left_out_notes(evidence: Evidence, locate: Locate) -> list[str]:
         notes.append(f"{one if number == 1 else several} missing ({which} at {locate(spot)})")
         if reason == "below zero" and number > evidence.counts["wet"] and number > 100:
             notes[-1] += f", unless --trace={value} makes them dry"
+        notes[-1] += ", unless --missing none lifts the range" * (reason == ABOVE_RANGE)
     return notes
 
 

@@ -46,7 +46,7 @@ class InflatedArray(StoredArray):
             if is_shuffled:
                 unshuffle(tuple(np.frombuffer(plain, np.uint8).reshape(chunk.itemsize, -1)), words)
             raw[target] = (chunk if is_shuffled else np.frombuffer(plain, chunk.dtype).reshape(chunk.shape))[source]
-        return unpacked(raw, rules, self.dtype)
+        return unpacked(raw, rules, self.dtype, self.keeps_invalid)
 
 
 def _is_shuffled(stored: Any, shape: Shape) -> bool:

@@ -38,21 +38,22 @@ def is_netcdf(path: Path) -> bool:
     return is_zarr(path) or first_bytes(path, 4) in SIGNATURES
 
 
-def open_netcdf(path: Path) -> xr.Dataset:
+def open_netcdf(path: Path, keeps_invalid: bool = False) -> xr.Dataset:
     """The file's variables, unpacked, with NaN where missing. It holds no file open.
 
-    Times stay numbers, with their `units`: `xr.decode_cf` can decode those that a caller wants.
+    Times stay numbers, with their `units`: `xr.decode_cf` can decode those that a caller wants. With `keeps_invalid`,
+    fields of three dimensions or more keep what is outside their valid range, for the reading to count.
     """
     if is_zarr(path):
         from hydrogrid.formats.zarr.store_reader import open_zarr
 
-        return open_zarr(path)
+        return open_zarr(path, keeps_invalid)
     looks_right = is_netcdf(path)
     with naming(path):
         try:
             with opened(path) as handle:
                 _check_length(path, handle)
-                variables = {name: _variable(path, stored) for name, stored in handle.variables.items()}
+                variables = {name: _variable(path, stored, keeps_invalid) for name, stored in handle.variables.items()}
                 dataset = xr.Dataset(variables, attrs=handle.__dict__)
         except (OSError, RuntimeError) as error:
             if not looks_right:
@@ -93,7 +94,7 @@ def _least_header(handle: Any) -> int:
     return 24 + dimensions + attributes(handle) + variables
 
 
-def _variable(path: Path, stored: Any) -> xr.Variable:
+def _variable(path: Path, stored: Any, keeps_invalid: bool) -> xr.Variable:
     attributes = {name: value for name, value in stored.__dict__.items() if name not in PACKING}
     if not isinstance(stored.datatype, np.dtype) or stored.dtype.kind not in "iuf":
         small = stored.ndim <= 2 and math.prod(stored.shape) <= 10**6
@@ -109,7 +110,8 @@ def _variable(path: Path, stored: Any) -> xr.Variable:
         check_limit(math.prod(stored.shape), MAX_CELLS, f"values of '{stored.name}'", "Is the file's header right?")
         return xr.Variable(stored.dimensions, _read(stored, ..., dtype), attributes)
     status = os.stat(path)
-    array = StoredArray(os.path.abspath(path), (status.st_size, status.st_mtime_ns), stored.name, stored.shape, dtype)
+    version, keeps_invalid = (status.st_size, status.st_mtime_ns), keeps_invalid and stored.ndim > 2
+    array = StoredArray(os.path.abspath(path), version, stored.name, stored.shape, dtype, keeps_invalid)
     blocks = _block_shape(stored)
     check_limit(
         math.prod(-(-n // b) for n, b in zip(stored.shape, blocks, strict=True)),
@@ -141,10 +143,10 @@ def _packing(stored: Any) -> dict[str, Any]:
     return {name: value for name, value in stored.__dict__.items() if name in PACKING}
 
 
-def _read(stored: Any, key: Any, dtype: np.dtype) -> np.ndarray:
+def _read(stored: Any, key: Any, dtype: np.dtype, keeps_invalid: bool = False) -> np.ndarray:
     stored.set_auto_maskandscale(False)
     raw = np.asarray(stored[key])
-    return unpacked(raw, _packing(stored), dtype) if dtype.kind == "f" else raw.astype(dtype, copy=False)
+    return unpacked(raw, _packing(stored), dtype, keeps_invalid) if dtype.kind == "f" else raw.astype(dtype, copy=False)
 
 
 @dataclass(frozen=True)
@@ -156,6 +158,7 @@ class StoredArray:
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype
+    keeps_invalid: bool = False
 
     @property
     def ndim(self) -> int:
@@ -173,7 +176,7 @@ class StoredArray:
     def _values(self, key: Any) -> np.ndarray:
         with opened(self.path) as handle:
             self._check_unchanged()
-            return _read(handle.variables[self.name], key, self.dtype)
+            return _read(handle.variables[self.name], key, self.dtype, self.keeps_invalid)
 
     def _check_unchanged(self) -> None:
         status = os.stat(self.path)

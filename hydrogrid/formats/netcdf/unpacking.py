@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from netCDF4 import default_fillvals
 
-from hydrogrid.formats.meaning.declared import numbers_in
+from hydrogrid.formats.meaning.declared import numbers_in, outside, valid_range
 
 PACKING = (
     "_FillValue", "missing_value", "scale_factor", "add_offset", "valid_range", "valid_min", "valid_max", "_Unsigned",
@@ -14,15 +14,16 @@ PACKING = (
 _SLAB = 2**18  # values at a time, so that the steps between stay in the processor's cache
 
 
-def unpacked(raw: np.ndarray, rules: Mapping[str, Any], dtype: np.dtype) -> np.ndarray:
+def unpacked(raw: np.ndarray, rules: Mapping[str, Any], dtype: np.dtype, keeps_invalid: bool = False) -> np.ndarray:
     """Stored numbers as floats of `dtype`, NaN where missing. `rules` are the PACKING attributes. May reuse `raw`.
 
     netCDF4 passes over an attribute of the wrong type, so that a code becomes rain; here each is taken as it is meant.
+    `keeps_invalid` leaves what is outside the valid range to a caller that counts it.
     """
     if raw.size > _SLAB and raw.flags.c_contiguous and raw.dtype != dtype:
         slabs = np.empty(raw.size, dtype)
         for start in range(0, raw.size, _SLAB):
-            slabs[start : start + _SLAB] = unpacked(raw.reshape(-1)[start : start + _SLAB], rules, dtype)
+            slabs[start : start + _SLAB] = unpacked(raw.reshape(-1)[start : start + _SLAB], rules, dtype, keeps_invalid)
         return slabs.reshape(raw.shape)
     written = raw.dtype
     if str(rules.get("_Unsigned")).lower() == "true" and written.kind == "i":
@@ -50,19 +51,10 @@ def unpacked(raw: np.ndarray, rules: Mapping[str, Any], dtype: np.dtype) -> np.n
             )
     tests = [raw == code for code in dict.fromkeys(raw.dtype.type(code) for code in codes)]
 
-    both = numbers_in(rules.get("valid_range"))
-    for name, outside, end in (("valid_min", np.less, 0), ("valid_max", np.greater, 1)):
-        given = rules["valid_range"] if len(both) == 2 else rules.get(name)
-        for limit in both[end : end + 1] if len(both) == 2 else numbers_in(given)[:1]:
-            if is_packed and not _is_whole(given):  # it is of the unpacked type, and so applies to unpacked values
-                test = outside if scale > 0 else (np.greater, np.less)[end]
-                tests.append(test(raw, (limit - offset) / np.float64(scale) + (end - 0.5) * np.sign(scale)))
-            else:
-                is_own = written.kind == "f" or (raw.dtype != written and limit < 0)
-                tests.append(outside(raw, [*stored(limit), limit][0] if is_own else np.float64(limit)))
-
     values = raw * scale if scale != 1 else raw
     values = np.require(values + offset if offset != 0 else values, dtype, "W")
+    if not keeps_invalid and (valid := valid_range(rules, written)):
+        tests += outside(values, valid)
     for is_missing in tests:
         if is_missing.any():
             np.copyto(values, np.nan, where=is_missing)

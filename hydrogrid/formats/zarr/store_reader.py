@@ -6,7 +6,7 @@ import math
 import os
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,7 @@ class StoreVariable:
     dims: tuple[str, ...]
     attributes: dict[str, Any]
     packing: dict[str, Any]
+    keeps_invalid: bool = False
 
     @classmethod
     def of(cls, store: Any, array: Any, absent: str | None = None) -> "StoreVariable":
@@ -82,7 +83,7 @@ class StoreVariable:
         rules = {
             name: _as_written(self.packing[name]) for name in ("scale_factor", "add_offset") if name in self.packing
         }
-        return unpacked(raw, self.packing | rules, self.dtype)
+        return unpacked(raw, self.packing | rules, self.dtype, self.keeps_invalid)
 
     def absence(self) -> str | None:
         """What a user must know of the chunks that are not stored."""
@@ -176,10 +177,12 @@ def _announced(path: str | os.PathLike[str]) -> tuple[dict[str, StoreVariable], 
     return variables, attributes
 
 
-def open_zarr(path: str | os.PathLike[str]) -> xr.Dataset:
+def open_zarr(path: str | os.PathLike[str], keeps_invalid: bool = False) -> xr.Dataset:
     """As `open_netcdf`, with a warning that counts any absent chunks."""
     with naming(path):
-        return as_dataset(*_announced(path))
+        variables, attributes = _announced(path)
+        kept = {name: replace(one, keeps_invalid=keeps_invalid and one.ndim > 2) for name, one in variables.items()}
+        return as_dataset(kept, attributes)
 
 
 def store_parts(path: str | os.PathLike[str]) -> tuple[str, dict[str, Header], dict[str, Any], Fetch]:

@@ -63,7 +63,7 @@ class CfNetcdf(ArchiveFormat):
         """The rain variable, to be sliced."""
         path, (dtype, shape, _) = file.on_disk(), form.layout
         version = file.version if file.is_plain else version_of(path) or (0, 0)
-        return InflatedArray(path, version, form.declared.name, shape, np.dtype(dtype))
+        return InflatedArray(path, version, form.declared.name, shape, np.dtype(dtype), bool(form.declared.valid))
 
     def has_same_grid(self, form: Form, other: Form) -> bool:
         mine, theirs = np.array(form.marks), np.array(other.marks)

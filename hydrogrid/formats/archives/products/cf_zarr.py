@@ -1,5 +1,6 @@
 """A Zarr store with a grid of rain along a time axis, on disk or at a URL. It means what its NetCDF twin would."""
 
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -41,4 +42,4 @@ class CfZarr(CfNetcdf):
             raise InputError(
                 "the store has changed, or its consolidated metadata is out of date. Run again, or renew that."
             )
-        return StoreVariable.of(file.stream, array, absent)
+        return replace(StoreVariable.of(file.stream, array, absent), keeps_invalid=bool(form.declared.valid))
