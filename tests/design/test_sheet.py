@@ -111,9 +111,11 @@ def test_a_storm_can_take_the_sheets_depths(cli, table):
     assert [window["level"] for window in storm["windows"]] == pytest.approx(np.ravel(sheet["depth"]))
 
 
-def test_a_storm_is_warned_of_wide_limits_at_its_own_period_only(cli, table):
-    for period, is_wide in (("10", False), ("1000000", True)):
-        result = cli("hyetograph", table, "--from-sheet", "--return-period", period)
+def test_a_storm_is_warned_of_wide_limits_at_its_own_period_only(cli, tmp_path):
+    days = np.array([30, 41, 28, 90, 33, 35, 52, 31, 38, 44])
+    short = write_table(tmp_path / "short.csv", year=range(2001, 2011), **{"24h": days, "48h": days * 1.25})
+    for period, is_wide in (("2", False), ("1000", True)):
+        result = cli("hyetograph", short, "--from-sheet", "--return-period", period)
         assert ("upper limit" in result.output) == is_wide
 
 
