@@ -33,7 +33,7 @@ class Checkpoints:
         digests = (zlib.crc32(repr((one.name, one.version, one.route)).encode(), one.checksum) for one in sources)
         files = np.fromiter(digests, np.int64, len(sources))
         rows = plan.steps.rows
-        self._steps = np.column_stack([rows["stamp"], files[rows["source"]], rows["bad"]])
+        self._steps = (rows["stamp"] << 32) ^ files[rows["source"]] ^ rows["bad"]  # a number for each is enough
 
     def _digest(self, done: int) -> int:
         return zlib.crc32(self._steps[:done].data)

@@ -51,7 +51,8 @@ def unpack(data: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def deflate(arrays: Mapping[str, np.ndarray]) -> bytes:
-    return zlib.compress(b"".join(pack(arrays)), 1)
+    packer = zlib.compressobj(1)
+    return b"".join([*map(packer.compress, pack(arrays)), packer.flush()])
 
 
 def inflate(data: bytes) -> dict[str, np.ndarray]:

@@ -85,6 +85,7 @@ def archive_maxima(
     with bar("Listing", len(paths)) as advance:
         given = scan(paths, reading, stored, engine, advance)
     plan = plan_run(given, settings, reading, stored)
+    del given  # the plan has its own copy, which is large for a million files
     if plan is None:
         return False
     plan.timeline.warn()
@@ -112,7 +113,7 @@ def archive_maxima(
     with bar("Reading", len(plan.steps.rows) - progress.done) as advance:
         progress = rounds.run(progress, checkpoints.save, advance)
 
-    rows = plan.steps.rows.copy()
+    rows = plan.steps.rows.copy() if progress.bad else plan.steps.rows
     rows["bad"][progress.bad] = True
     if rows["bad"].all():
         raise InputError("none of the files can be read. Copy them again.")

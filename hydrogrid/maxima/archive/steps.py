@@ -68,6 +68,8 @@ class Steps:
 
     def take(self, which: np.ndarray) -> "Steps":
         """Some of the steps, with only their files."""
+        if which.dtype == bool and which.all():
+            return self
         rows = self.rows[which]
         used, rows["source"] = np.unique(rows["source"], return_inverse=True)
         return Steps(self.sources.take(used), rows)
