@@ -155,12 +155,18 @@ def _positions(table: Table, site_column: str, names: list[str]) -> np.ndarray:
     listed = table.where(np.array(list(distinct.values())))
     cells_of = {role: _coordinates(listed, column) for role, column in headings.items()}
     found: dict[str, tuple[float, float]] = {}
+    problems: dict[str, str] = {}
     for at, row in enumerate(distinct.values()):
         place = read_place({role: column[at] for role, column in cells_of.items()}, headings)
-        if not place.problem:
+        if place.problem:
+            problems[_key(labels[row])] = place.problem
+        else:
             here = place.latitude, place.longitude
             if math.dist(found.setdefault(_key(labels[row]), here), here) > SAME_PLACE:
                 raise table.error(row, key, "has another place on an earlier line. Give each gauge its own name.")
+    if names and not any(_key(name) in found for name in names):
+        cause = problems.get(_key(names[0]), f"it is not under '{key}'. Name the gauges alike in both tables.")
+        raise InputError(f"{table.path}: no gauge has a place here. For '{names[0]}': {cause}")
     return np.reshape([found.get(_key(name), (np.nan, np.nan)) for name in names], (-1, 2)).T
 
 

@@ -249,6 +249,8 @@ def bad_files(grid, tmp_path, monkeypatch):
         "few": table[:48],
         "twice": pd.concat([table, table[:1]]),
         "unplaced": table.drop(columns=["lat", "lon"]),
+        "swapped": table.rename(columns={"lat": "lon", "lon": "lat"}),
+        "renamed": table.assign(site=table.site + "x"),
         "flat": pd.DataFrame({"year": grid.year, "warmth": 1.5}),
         "gap": pd.DataFrame({"year": grid.year, "warmth": np.where(grid.year == 2010, -99.9, grid.year / 1000)}),
     }
@@ -268,6 +270,8 @@ def bad_files(grid, tmp_path, monkeypatch):
         ("--gauges twice.csv", ("twice.csv", "repeats")),
         ("--gauges gauges.csv --duration 24h", ("gauges.csv", "duration 24h")),
         ("--gauges unplaced.csv", ("unplaced.csv", "--sites")),
+        ("--gauges unplaced.csv --sites swapped.csv", ("swapped.csv", "latitude")),
+        ("--gauges unplaced.csv --sites renamed.csv", ("renamed.csv", "'G0': it is not under 'site'")),
         ("--gauges gauges.csv --method local", ("--method pooled",)),
         ("--covariate year", ("--covariate-value",)),
         ("--covariate-value 2", ("--covariate ",)),
