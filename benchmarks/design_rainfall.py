@@ -1,4 +1,4 @@
-"""What gauges, a climatology, areas and a covariate gain, where the truth is known. Figures are means over seeds.
+"""What each correction of a fit gains, where the truth is known. Figures are means over seeds.
 
 Name some of the parts as arguments to run only those. The real grids and gauges are used where they are at hand.
 """
@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtr
 
 import hydrogrid
 from benchmarks import make_cases
 from benchmarks.harness import WORK, measure, show, twin
-from benchmarks.make_twin import gaussian_fields
+from benchmarks.make_twin import gaussian_fields, gev_quantile
 
 SEEDS = range(6)
 DATA = Path(__file__).parents[2] / "shared/data"
@@ -162,6 +163,21 @@ def real_climate() -> None:
         show("UKCP's slope, a year", 100 * float(moved.covariate_slope), "%")
 
 
+def dry_years() -> None:
+    rows, periods, share = [], np.array([2, 10, 100]), 0.3
+    for seed in SEEDS:
+        rng = np.random.default_rng(seed)
+        wet = make_cases.climate_of(rng, (48, 48))
+        is_dry = ndtr(gaussian_fields(rng, 40, (48, 48), 30, 1.5)) < share
+        maxima = make_cases.maxima_of(np.where(is_dry, 0, make_cases.weather(rng, 40, wet)), make_cases.mesh(48))
+        truth = gev_quantile(1 - 1 / (periods[:, None, None] * (1 - share)), *wet)
+        fits = (hydrogrid.fit(maxima, **POOLED, return_periods=periods, keep_dry_years=keep) for keep in (False, True))
+        rows.append([100 * (fit.return_level.values / truth - 1).mean(axis=(1, 2)) for fit in fits])
+    for period, without, with_it in zip(periods, *np.mean(rows, axis=0), strict=True):
+        show(f"{share:.0%} of the years dry: the {period}-year level's bias", without, "%")
+        show("  with --keep-dry-years", with_it, "%")
+
+
 def speed() -> None:
     path, rng = twin(), np.random.default_rng(0)
     maxima = xr.load_dataarray(path)
@@ -183,7 +199,7 @@ def speed() -> None:
         show("  with 1,300 gauges, over that", corrected.cpu / plain.cpu, "x", at_most=1.5)
 
 
-PARTS = {part.__name__: part for part in (gauges, real_gauges, terrain, areas, climate, real_climate, speed)}
+PARTS = {part.__name__: part for part in (gauges, real_gauges, terrain, areas, climate, real_climate, dry_years, speed)}
 
 if __name__ == "__main__":
     logging.getLogger("hydrogrid").setLevel(logging.ERROR)
