@@ -102,9 +102,10 @@ def test_sums_do_not_drift():
     assert gauge_maxima(series_of(depths, 60), MaximaSettings("72h")).values[0, 0, 1] == 0.1
 
 
-def test_the_least_drizzle_keeps_a_storm_going():
-    series = series_of([5, 0, 1e-15, 0, 5], 60)
-    assert gauge_maxima(series, MaximaSettings(storm_gap="2h", min_coverage=0)).values.item() == pytest.approx(10)
+@pytest.mark.parametrize(("between", "total"), [(2e-4, 10.0002), (1e-6, 5)])
+def test_drizzle_keeps_a_storm_going_but_a_residue_of_packing_does_not(between, total):
+    series = series_of([5, 0, between, 0, 5], 60)
+    assert gauge_maxima(series, MaximaSettings(storm_gap="2h", min_coverage=0)).values.item() == pytest.approx(total)
 
 
 @pytest.mark.parametrize(
