@@ -13,6 +13,7 @@ from benchmarks.harness import WORK, Cost, measure, show, twin
 from tests import plain
 
 PEER_REGIONS = 300
+LARGER_SIDE = 1974  # ten times Japan's cells
 TIME_REGTST = """
 suppressMessages(library(lmomRFA))
 rows <- as.matrix(read.table(file("stdin")))
@@ -51,16 +52,18 @@ def main() -> None:
     def fit(*arguments: object, **options: Any) -> Cost:
         return measure("fit", *arguments, "-o", output, **options)
 
-    japan = fit(grid, repeats=5)
+    japan, cells = fit(grid, repeats=5), values[0].size
     show("fit, 624 x 624 x 16, 3x3: CPU time", japan.cpu, "s")
     show("  wall time", japan.wall, "s")
     show("  peak memory", japan.memory, "MB", at_most=1024)
-    for name, seconds, target in ("lmomRFA", lmomrfa_seconds(regions), 150), ("NumPy", numpy_seconds(regions), None):
-        if seconds is None:
-            print(f"{name} is not installed in R, so it is not timed.")
-        else:
-            show(f"{name}: one region", seconds * 1e3, "ms")
-            show(f"  cells per CPU-second, over {name}'s", seconds * values[0].size / japan.cpu, "x", at_least=target)
+    show("  cells per CPU-second, over plain NumPy's", numpy_seconds(regions) * cells / japan.cpu, "x")
+    if seconds := lmomrfa_seconds(regions):
+        larger = fit(twin("--size", LARGER_SIDE, LARGER_SIDE), repeats=2)
+        show("lmomRFA: one region", seconds * 1e3, "ms")
+        show("  fit's cells per CPU-second, over lmomRFA's", seconds * cells / japan.cpu, "x", at_least=600)
+        show("  the same on ten times the cells", seconds * LARGER_SIDE**2 / larger.cpu, "x", at_least=1000)
+    else:
+        print("lmomRFA is not installed in R, so it is not timed.")
     show("5% of years missing, over the above", fit(twin("--gaps", 0.05)).cpu / japan.cpu, "x", at_most=1.5)
     show("6x6, over 3x3", fit(grid, "--neighbourhood", "6x6").cpu / japan.cpu, "x", at_most=4)
 
@@ -72,7 +75,8 @@ def main() -> None:
     show("two workers over one, start-up aside", (one - start_up) / (two - start_up), "x", at_least=1.5)
     with tempfile.TemporaryDirectory() as empty:
         first = fit(tiny, repeats=1, environment={"NUMBA_CACHE_DIR": empty})
-    show("first run, which compiles", first.wall, "s", at_most=45)
+    show("first run, which compiles", first.wall, "s", at_most=10)
+    show("  CPU time", first.cpu, "s")
     show("hydrogrid --help", measure("--help").wall, "s", at_most=0.3)
 
 

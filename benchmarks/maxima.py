@@ -67,7 +67,7 @@ def main() -> None:
     common = "--min-coverage", 0, "-o", output
     cost = measure("maxima", folder, "--durations", "60min,24h", *common, repeats=2)
     show(f"maxima, 60min and 24h: CPU time a file, whole command, {FILES} files", 1e3 * cost.cpu / FILES, "ms")
-    show("  times as fast as nakametpy reads", peer * FILES / cost.cpu, "x", at_least=15)
+    show("  times as fast as nakametpy reads", peer * FILES / cost.cpu, "x", at_least=80)
     show("  peak memory", cost.memory, "MB", at_most=2000)
     show("  projected for 16 years: CPU time", cost.cpu / FILES * FILES_IN_16_YEARS / 60, "min")
     show("  projected for 16 years: wall time here", cost.wall / FILES * FILES_IN_16_YEARS / 60, "min")
