@@ -1,7 +1,7 @@
 # `make demo` and `make test` each set up all that they need, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= fit scale pooled readers maxima archives answers sites sheet areas many_files
+BENCHMARKS ?= fit scale pooled readers maxima netcdf archives answers sites sheet areas many_files
 
 .PHONY: docs demo test lint stress bench accuracy constraints clean
 
