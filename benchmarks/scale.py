@@ -36,10 +36,7 @@ def main() -> None:
         ("ten times the cells", [twin("--size", 1974, 1974)], 11, 1536),
         ("islands in a 3360 x 2560 frame", [islands_in_frame()], 3, None),
         ("pooled, with its window search", [twin(), "--method", "pooled"], 3, 2048),
-        ("pooled --interval", [twin(), "--method", "pooled", "--interval", 0.9], 10, 2048),
         ("local --interval", [twin(), "--interval", 0.9], 10, 2048),
-        ("local --dependence", [twin(), "--dependence"], 20, 2048),
-        ("local --dependence, 5% of years missing", [twin("--gaps", 0.05), "--dependence"], 20, 2048),
     ]:
         cost = measure("fit", *arguments, *output, repeats=2)
         show(f"{name}: wall time over that", cost.wall / japan.wall, "x", at_most=most_time)

@@ -11,6 +11,7 @@ _COMMANDS = {
     "Questions to a fit": "point rarity summary",
     "One gauge": "site ranks",
     "Design storms": "hyetograph storm idf",
+    "Installing": "compile",
 }
 # A flag is under the first topic that names it, or else among the command's own, which come first.
 _ON_GRIDS = {

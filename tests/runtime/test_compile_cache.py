@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import hydrogrid
+from hydrogrid.runtime.compile_cache import cache_folder
 from tests.grids import COMMAND
 from tests.runtime.processes import PATIENCE, assert_same_bits, run, running
 
@@ -77,6 +78,27 @@ def test_four_first_runs_share_one_empty_cache(copy):
     environment = {"NUMBA_CACHE_DIR": str(copy / "cache")}
     assert at_once([[sys.executable, "-c", SCRIPT]] * 4, cwd=copy, env=environment) == [("0.693", 0)] * 4
     assert median(copy).stdout == "0.693 1\n"
+
+
+def test_compile_runs_quietly_and_names_the_folder():
+    said = run("compile", "maxima", "site").stderr.splitlines()
+    assert said == ["Compiling for maxima.", "Compiling for site.", f"The kernels are in {cache_folder()}."]
+
+
+def test_compile_fails_where_nothing_can_be_kept():
+    assert "NUMBA_CACHE_DIR" in run("compile", code=1, env=NO_HOME).stderr
+
+
+@pytest.mark.stress
+def test_after_compile_other_data_compile_nothing(maxima, tmp_path):
+    environment = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    run("compile", env=environment)
+    kept = set((tmp_path / "cache").rglob("*"))
+    for options in "", "--method pooled --interval 0.9", "--method site", "--dependence --neighbourhood 5x5":
+        run("fit", maxima, *options.split(), "-o", tmp_path / "levels.nc", env=environment)
+    run("sample", "--archive", "--n-years", 1, "-o", tmp_path / "rain.nc", env=environment)
+    run("maxima", tmp_path / "rain.nc", "--durations", "3h", "-o", tmp_path / "maxima.nc", env=environment)
+    assert set((tmp_path / "cache").rglob("*")) == kept
 
 
 @pytest.mark.stress
