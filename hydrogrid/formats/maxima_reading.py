@@ -104,11 +104,13 @@ class MaximaReading:
         def locate(spot: Spot) -> str:
             return f"{maxima.years[spot.stamp]}, {describe_cell(maxima.grid, spot.cell)}"
 
-        units = self.options.units or self.declared.units or "mm (assumed)"
+        return say_reading("; ".join([self.described(), *notes]), evidence, locate)
+
+    def described(self) -> str:
+        maxima, units = self.given, self.options.units or self.declared.units or "mm (assumed)"
         span = f" of {', '.join(map(format_duration, maxima.durations))}" if maxima.durations else ""
         traces = [f"{code:.7g} is dry" for code in self._meanings[0].trace]
-        described = "; ".join([f"{self.declared.name}: annual maxima{span} in {units}", *traces, *notes])
-        return say_reading(described, evidence, locate)
+        return "; ".join([f"{self.declared.name}: annual maxima{span} in {units}", *traces])
 
 
 def _codes(meaning: Meaning, values: np.ndarray, evidence: Evidence) -> tuple[np.ndarray, np.ndarray] | None:

@@ -1,5 +1,6 @@
 """What some files hold and how they would be read, from a sample where they are many: `hydrogrid inspect`."""
 
+import re
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -65,9 +66,14 @@ def _describe(
         return describe_archive(files, options, timezone, with_values)
     except InputError as error:
         try:
-            return describe_maxima(files, options, with_values)
+            found = describe_maxima(files, options, with_values)
         except InputError:
             raise error from None
+        # One dated map is more often a step of rain than a year's maximum.
+        is_step = found["first"] == found["last"] and "--period" in str(error)
+        if is_step and not re.search("max|^rx", found["variable"], re.IGNORECASE):
+            raise
+        return found
 
 
 def _next_command(found: dict[str, Any], names: Sequence[str]) -> list[str]:

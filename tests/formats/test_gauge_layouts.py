@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from hydrogrid import InputError
 from hydrogrid.formats.gauges.maxima_table import MaximaTable
+from hydrogrid.formats.gauges.outages import without_outages
 from hydrogrid.formats.gauges.series_reader import is_gauge_series, read_gauge
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.tables.table_reader import read_table
@@ -151,6 +152,34 @@ def test_another_quantity_is_not_rain(save, header, cells):
 def test_metres_are_not_taken_for_mm(save):
     with pytest.raises(InputError, match="--units m "):
         read_gauge(save({"date": DAYS, "rain": DAILY / 1000}))
+
+
+@pytest.mark.parametrize(
+    "title", ["Station: Douala (CM)", "Standard five inch rain gauge", "Divide by 25.4 for rainfall in inches"]
+)
+def test_units_in_a_title_that_are_not_those_of_the_values(save, title):
+    assert_reads(save(written(f"{title}\ndate,rain", lambda t, v: f"{t:%F},{v}")))
+
+
+def test_tips_need_their_depth(save):
+    path = save({"date": DAYS, "Rain (tips)": DAILY * 5})
+    with pytest.raises(InputError, match=r"--units '0\.2 mm'"):
+        read_gauge(path)
+    assert_allclose(read_gauge(path, units="0.2 mm").depths[0], DAILY)
+
+
+def test_days_and_months_that_a_spreadsheet_has_swapped(save):
+    path = save(written("date,rain", lambda t, v: f"{t.strftime('%m/%d/%Y' if t.day <= 12 else '%d/%m/%Y')},{v}"))
+    with pytest.raises(InputError, match=r"line 3: .*day and month exchanged"):
+        read_gauge(path)
+    assert_reads(save({"date": DAYS[::-1], "rain": DAILY[::-1]}))
+
+
+def test_units_that_change_within_a_record(save, caplog):
+    without_outages(read_gauge(save({"date": DAYS, "rain_mm": DAILY * np.where(DAYS.year > 2003, 2, 1)})))
+    assert not warnings_in(caplog)
+    without_outages(read_gauge(save({"date": DAYS, "rain_mm": DAILY * np.where(DAYS.year > 2003, 10, 1)})))
+    assert "mm in 2004, but" in warnings_in(caplog)[0]
 
 
 def test_doubts_about_a_whole_record(save, caplog):

@@ -227,6 +227,17 @@ def test_a_code_under_another_name(maxima, name):
     assert_gives(maxima(grid(coded, **{name: 44.0})), largest(np.where(coded == 44, 0, rain)))
 
 
+def test_inspect_tells_maxima_from_one_step_and_heeds_their_codes(tmp_path):
+    grid(showers(ENDS[:1]), ENDS[:1]).to_netcdf(tmp_path / "step.nc")
+    with pytest.raises(InputError, match="--period"):
+        hydrogrid.inspect(tmp_path / "step.nc")
+    values = np.full((1, 3, 4), 50.0)
+    values[0, 1, 1] = 444
+    grid(values, ENDS[:1], name="rx1day").to_netcdf(tmp_path / "year.nc")
+    found = hydrogrid.inspect(tmp_path / "year.nc", missing=444)
+    assert (found["largest"][0]["value"], found["input_reading"]) == (50, "rx1day: annual maxima in mm")
+
+
 def test_units_in_the_long_name(maxima):
     assert_gives(maxima(grid(showers() * 10, units=None, long_name="rain (0.1 mm)")), largest(showers()))
     assert_gives(maxima(grid(showers(), long_name="rain (0.1 mm)")), largest(showers()))

@@ -1,4 +1,4 @@
-"""Finds the stretches in which a gauge that was out of order saved zeros."""
+"""Finds the stretches in which a gauge that was out of order saved zeros, or that are in other units."""
 
 import logging
 from dataclasses import replace
@@ -12,6 +12,7 @@ log = logging.getLogger(__name__)
 
 _WET_DAYS = 15  # in a poor year: with so many, a year without any is no drought
 _LEAST_DAYS = 180  # observed without a drop; a shorter stretch is never doubted
+_OTHER_UNITS = 7  # times another year's rain on a wet day
 _FAR = 3  # times the usual year's longest dry stretch
 
 
@@ -31,6 +32,7 @@ def without_outages(series: GaugeSeries) -> GaugeSeries:
     if len(usual) < max(2, is_out.sum()) or np.quantile(usual, 0.25) < _WET_DAYS:
         return series
     name = series.columns[0]
+    _warn_of_other_units(series, years[:-1], edges, np.where(is_whole, wet_days, 0))
     if not is_out.any():
         _warn_of_dry_stretch(series, wet, seen, len(usual))
         return series
@@ -41,6 +43,19 @@ def without_outages(series: GaugeSeries) -> GaugeSeries:
     )  # fmt: skip
     kept = np.where(np.repeat(is_out, np.diff(edges)), np.nan, series.depths)
     return replace(series, depths=kept, reading=f"{series.reading}; {note}")
+
+
+def _warn_of_other_units(series: GaugeSeries, years: np.ndarray, edges: np.ndarray, wet_days: np.ndarray) -> None:
+    """The rain of a year's average wet day varies little, in any climate."""
+    judged = np.flatnonzero(wet_days >= 2 * _WET_DAYS)
+    means = np.array([np.nansum(series.depths[0, edges[year] : edges[year + 1]]) / wet_days[year] for year in judged])
+    if len(means) and means.max() > _OTHER_UNITS * means.min():
+        is_high = means > np.sqrt(means.max() * means.min())
+        high, low = (format_years((years[judged[one]].astype(int) + 1970).tolist()) for one in (is_high, ~is_high))
+        log.warning(
+            "%s: a wet day has %.3g mm in %s, but %.3g mm in %s. If the units changed, bring the years to one.",
+            series.columns[0], means[is_high].mean(), high, means[~is_high].mean(), low,
+        )  # fmt: skip
 
 
 def _warn_of_dry_stretch(series: GaugeSeries, wet: np.ndarray, seen: np.ndarray, years: int) -> None:

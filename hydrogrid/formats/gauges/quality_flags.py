@@ -16,7 +16,7 @@ from hydrogrid.formats.tables.table_reader import Table, bare_name
 log = logging.getLogger(__name__)
 
 _FLAG = re.compile(
-    r"\b(?:[qms]? ?flags?|q|qc|qa|qual\w*|kwaliteit|kvalitet|calidad|status|valid\w*"
+    r"\b(?:[qms]? ?flags?|q|qc|qa|qual\w*|kwaliteit|kvalitet|calidad|estado|etat|stato|status|valid\w*"
     r"|cd|code|attributes|check(?:ed)?|suspect)\b|completeness|品質|フラグ"
 )
 _REMARK = re.compile(r"(?:remark|comment|note)s?|bemerkung(?:en)?|備考")
@@ -24,12 +24,12 @@ _FAILED = re.compile(
     r"suspe[ck]t|fail|\bbad\b|invalid|reject|erro|wrong|doubt|douteu|dudos|fehler|falsch|missing|unreliable|question"
 )
 _INCOMPLETE = re.compile(r"incomplet|partial|unvollst|lower bound")
-_GOOD = re.compile(r"|0|ok|good|valid|passed|true|yes|y|g|v|a|approved|checked|normal")
+_GOOD = re.compile(r"|0|ok|good|valid|passed|true|yes|y|g|v|approved|checked|normal")
 _COVERED = re.compile(
     r"period over|accumulation (?:period|days)|days (?:of )?(?:accum|cover|measured|in total)|\b(?:n ?days|dapr)\b"
     r"|^(?:(?:no|num|number) (?:of )?)?days$|days since (?:the )?(?:last )?(?:read|obs|meas)|messdauer"
     r"|^ob (?:day|hour) (?:cnt|count)$"
-    r"|^(?:obs\w*|measur\w*|reading) period$|^(?:period|accum\w*)\W+(?:in )?(?:h|hours)\b"
+    r"|^(?:obs\w*|measur\w*|reading) period$|^(?:period|accum\w*)\W+(?:in )?(?:h|hrs|hours)\b"
     r"|^(?:period|tage|jours|dias|dagen)$|(?:period|covers?|span|accum\w*|duration)\W+(?:in )?days|anzahl tage|nb jours"
 )
 _MOST_FLAGS = 15  # a column with more kinds of cells holds a measurement, such as the discharge Q
@@ -59,7 +59,7 @@ def days_covered(table: Table, column: str) -> np.ndarray:
     """The days that each row's total covers, where a column gives them; elsewhere 0 or NaN."""
     for name in table.columns:
         if name != column and _COVERED.search(words(name)) and table.kind(name) == "number":
-            days = table.numbers(name) / (24 if re.search(r"\b(?:h|hours?|stunden)\b", words(name)) else 1)
+            days = table.numbers(name) / (24 if re.search(r"\b(?:h|hrs|hours?|stunden)\b", words(name)) else 1)
             # A count of the year's days, or of those since the last rain, is seldom 1.
             if np.count_nonzero(days > 1) <= len(table) / 2:
                 return days
@@ -119,7 +119,7 @@ def _meaning(table: Table, name: str, flag: str, download: Download) -> str:
     if download.knows_flags or re.match(r"(?:no|not|kein\w*) (?:erro|suspe|fail|fehler)", flag):
         return "good"
     if _REMARK.fullmatch(bare_name(name)):  # free text may be about anything, so it drops no value
-        return "unknown" if _FAILED.search(flag) else "good"
+        return "unknown" if _FAILED.search(flag) or re.search("ac?cumul", flag) else "good"
     # GHCN has a flag of measurement, of quality and of source. Only a value that failed a check has the second.
     if name.upper().endswith("_ATTRIBUTES") and "," in flag:
         return "failed" if flag.split(",")[1].strip() else "good"

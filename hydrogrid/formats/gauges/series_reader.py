@@ -1,6 +1,7 @@
 """Reads a gauge's record: a table with times and rain, in one file or several."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -29,9 +30,11 @@ from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.tables.headers import TRACE
 from hydrogrid.formats.tables.legend import definition, stated_codes, stated_units
 from hydrogrid.formats.tables.table_reader import Table, read_table
+from hydrogrid.formats.tables.written_dates import with_swapped_days
 
 log = logging.getLogger(__name__)
 
+_TIPS = "counts a bucket's tips. Give the depth of one, such as --units '0.2 mm'"
 _DRIFT = 10  # seconds that a logger's clock, or a spreadsheet's fraction of a day, may be off the minute
 
 
@@ -110,6 +113,7 @@ def _read_part(path: Path, wanted: list[str], reading: ReadingOptions, site: str
         steps, is_last = lcd_steps(read_times(table).times, names[0])
         table, times = table.where(is_last), times._replace(times=steps[is_last])
     minutes, ends = _whole_minutes(table, times)
+    _refuse_swapped_days(table, times.column, minutes // 1440)
     has_clock = bool((minutes % 1440).any())
     stamps = "end" if ends or times.end_step or (has_clock and download.ends_steps) else None
     return Part(
@@ -148,6 +152,16 @@ def _whole_minutes(table: Table, times: GaugeTimes) -> tuple[np.ndarray, bool]:
     return minutes, ends
 
 
+def _refuse_swapped_days(table: Table, column: str, days: np.ndarray) -> None:
+    """A spreadsheet with another country's settings turns 2 January into 1 February, but leaves 13 January alone."""
+    is_back = days[1:] < days[:-1]
+    if np.count_nonzero(is_back) >= 3 and not is_back.all():
+        swapped = with_swapped_days(days)
+        if not (swapped[1:] < swapped[:-1]).any():
+            reason = "is out of order, but would not be with day and month exchanged. Write dates like 2006-01-31."
+            table.require(swapped == days, column, reason)
+
+
 def _values(table: Table, column: str, download: Download, stamps: str | None, reading: ReadingOptions) -> Values:
     # In JMA's tables -- is no rain at all, and 0.0 is too little to measure. After a value, its ] means incomplete,
     # and NOAA's s suspect.
@@ -164,6 +178,9 @@ def _values(table: Table, column: str, download: Download, stamps: str | None, r
         missing=missing or download.missing * is_known,
         trace=trace or download.trace * is_known,
         description=definition(table, column).strip(),
+        doubt=_TIPS
+        if units is None and re.search(r"(?<![a-z])(?:tips|pulses|clicks)(?![a-z])", column.lower())
+        else "",
     )
     days = days_covered(table, column)
     failed, incomplete = flags.failed | ((marks > 0) & (marks != ord("]"))), flags.incomplete | (marks == ord("]"))

@@ -28,7 +28,7 @@ _OTHER_UNITS = re.compile(
     r"[(\[] ?(?:[hk]?pa|mb(?:ar)?|mm ?hg|in ?hg|%|° ?[cf]?|deg\w* ?[cf]|[cfkv]|m/s|km/h|mph|kt|w/m.*|m3/s|cfs) ?[)\]]"
 )
 _NEVER_RAIN = re.compile(
-    r"probabilit|\b(?:prob|chance|error)\b|wahrscheinlich|降水確率|reflectivit|anomal|quality.?index"
+    r"probabilit|precip(?:prob|cover)|\b(?:prob|chance|error)\b|wahrscheinlich|降水確率|reflectivit|anomal|quality.?index"
     r"|^snow(?:fall)? prec"
 )
 _RATE = re.compile(

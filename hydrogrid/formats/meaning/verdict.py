@@ -99,7 +99,8 @@ def too_little(evidence: Evidence, meaning: Meaning) -> str | None:
     if meaning.options.units or len({spot.value for spot in evidence.largest}) < 2:  # one may be a residue of packing
         return None
     top, days = evidence.largest[0].value, (evidence.span[1] - evidence.span[0]) / _DAY
-    if not ((days >= 20 and top < _NEXT_TO_NOTHING) or (days >= 360 and top < 0.3 and evidence.counts["wet"] > 30)):
+    is_drizzle = days >= 360 and top < (0.3 if meaning.units else 1) and evidence.counts["wet"] > 30
+    if not (is_drizzle or (days >= 20 and top < _NEXT_TO_NOTHING)):
         return None
     return (
         f"'{meaning.name}', in its units of {meaning.units or 'mm'}, has no value above {top:.2g} mm in "

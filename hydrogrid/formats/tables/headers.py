@@ -10,7 +10,7 @@ from typing import NamedTuple
 MISSING_MARKS = frozenset(
     ("", ".", "?", "#", "×", "✕", "x", "m", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "nd", "n.d.",
      "null", "none", "missing", "nodata", "no data", "欠測", "欠", "なし", "缺测", "결측", "s/d", "n/d", "k.a.", "нет",
-     "н/д", "#nv", "#n/d", "#n/b", "#н/д")
+     "н/д", "#nv", "#n/d", "#n/b", "#н/д", "nulo", "lücke")
 )  # fmt: skip
 TRACE = "trace"  # among the marks that a column's reader is given, it stands for all of its spellings
 # How each month's name begins: in English, and then in other languages.

@@ -22,7 +22,12 @@ _MISSING = (
 _TRACE = r"(?:traces?|spur(?:en)?|trazas?|inapreciable|微量|следы|(?:<|less than) ?0[., ]\d+)"
 _UNITS_COLUMN = re.compile(r"units?(?:ofmeasure\w*|name)?|uom|einheit|unidad(?:es?)?|unit[eéaà]|eenheid|単位|单位")
 _PER_SOMETHING = re.compile(r"[(\[]((?:mm|cm|in|inch(?:es)?|мм) ?/[^)\]]+)[)\]]")
-_BEFORE_CONVERSION = re.compile(r".*\bconverted\b.*?\b(?:in)?to |\bconverted from .*")
+# Units that are not the values': those before or after a conversion, a gauge's size, and a place's code.
+_OTHER_UNITS = re.compile(
+    r".*\bconverted\b.*?\b(?:in)?to |\bconverted from .*|.*\b(?:by 2[5.]+4|to convert)\b.*"
+    r"|\binch (?:\w+ )?(?:gau?ge|funnel)\b"
+)
+_PLACE_CODE = re.compile(r"(?<=[a-z] )\((?:IN|CM|MM)\)")
 _LEAST_CODE = 88  # a smaller number beside the word 'missing' counts the missing values
 
 
@@ -103,6 +108,5 @@ def _general_lines(table: Table) -> list[str]:
     """The titles that are neither about one column nor about something other than rain."""
     named = table.columns[:200]
     lines = [title for title in table.titles if not any(_explanation(title, name) for name in named)]
-    return [
-        _BEFORE_CONVERSION.sub(" in ", words(line)) for line in lines if names_rain(line) or not other_quantity(line)
-    ]
+    lines = [line if names_rain(line) or "unit" in words(line) else _PLACE_CODE.sub("", line) for line in lines]
+    return [_OTHER_UNITS.sub(" in ", words(line)) for line in lines if names_rain(line) or not other_quantity(line)]

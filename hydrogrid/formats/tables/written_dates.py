@@ -33,6 +33,7 @@ _DATES = (
 # Hours ahead of UTC. Names that mean several zones, such as CST and IST, are not read.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "jst": 9, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
 _ZONES |= {"edt": -4, "est": -5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+_ZONES |= {"cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8, "msk": 3, "hkt": 8, "kst": 9}
 _CLOCK = (
     r"(?P<before>午前|午後)?(?P<hour>\d\d?)(?:[:時.h]?(?P<minute>\d\d|(?<=[:時])\d)分?(?::?(?P<second>\d\d)秒?(?:[.,]\d+)?)?|時)?"
     rf" ?(?:uhr|h|(?P<half>[ap](?:\.? ?m\.?)?))? ?(?P<zone>{'|'.join(_ZONES)})?"
@@ -195,6 +196,14 @@ def _in_one_zone(stamps: Stamps, offsets: np.ndarray) -> Stamps:
         is_daily = np.ptp(times[has_zone].astype(np.int64) % DAY) == 0
         times = times if is_daily else times + (offset - offsets.astype(int)).astype("m8[m]")
     return stamps._replace(times=times, zone=format_offset(offset))
+
+
+def with_swapped_days(days: np.ndarray) -> np.ndarray:
+    """Days since 1970, with day and month exchanged wherever both are up to 12."""
+    months = days.astype("M8[D]").astype("M8[M]")
+    year, month = np.divmod(months.view(np.int64), 12)
+    swapped, exists = days_since_1970(year + 1970, days - months.astype("M8[D]").view(np.int64) + 1, month + 1)
+    return np.where(exists, swapped, days)
 
 
 def format_offset(minutes: int) -> str:

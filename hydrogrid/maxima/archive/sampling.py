@@ -9,7 +9,7 @@ import numpy as np
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.packed_lists import Paths
 from hydrogrid.formats.archives.scanning import Scanned, scan_files
-from hydrogrid.formats.grid_files import read_maxima
+from hydrogrid.formats.grid_files import open_reading
 from hydrogrid.formats.meaning.evidence import LISTED, Evidence, Spot
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.meaning.verdict import (
@@ -167,19 +167,23 @@ def _describe_grid(grid: Grid) -> dict[str, Any]:
 
 def describe_maxima(files: Paths, options: ReadingOptions, with_values: bool) -> dict[str, Any]:
     """A grid of annual maxima. The values are those of its longest duration."""
-    maxima = read_maxima([as_path(path) for path in files], options.variable, options.column, units=options.units)
+    reading = open_reading([as_path(path) for path in files], options)
+    maxima = reading.maxima
     years, cells = maxima.years.tolist(), maxima.grid.shape[0] * maxima.grid.shape[1]
     picked = sorted(list(_spread(len(years)))[: max(_LEAST_VALUES // cells, 1)])
     values = maxima.values[-1, picked].values.ravel() if with_values else np.empty(0)
     return {
         "kind": "grid",
         "format": "grid of annual maxima",
+        "variable": reading.declared.name,
         "grid": _describe_grid(maxima.grid),
         "first": years[0],
         "last": years[-1],
         "missing_years": format_years(set(range(years[0], years[-1])) - set(years)),
         "durations": [format_duration(minutes) for minutes in maxima.durations],
         "units": maxima.units,
+        "missing_codes": [*reading.declared.missing, *(options.missing or ())],
+        "input_reading": reading.described(),
         "largest": [
             {
                 "value": round(float(values[n]), 4),
