@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.archives.bundles import refuse_bomb
 from hydrogrid.formats.archives.listing import are_grids, list_files
 from hydrogrid.formats.archives.packed_lists import Paths
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
@@ -34,6 +35,8 @@ def inspect(inputs: Inputs, *, site: str | None = None, timezone: str | None = N
         all was; `problem` is why `maxima` would refuse the values, if it would.
     """
     names, reading = names_of(inputs), ReadingOptions(**options)
+    if names:
+        refuse_bomb(names[0])
     files = list_files(names)
     found = {"kind": "", "files": len(files)} | _describe(files, reading, site, timezone)
     given = {**found.pop("advised", {}), **reading.attributes(), "site": site, "timezone": timezone}

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hydrogrid.errors import InputError
+from hydrogrid.formats.archives.bundles import refuse_bomb
 from hydrogrid.formats.archives.listing import are_grids, list_files
 from hydrogrid.formats.endings import GRID, TABLE, check_ending
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
@@ -85,6 +86,9 @@ def run_maxima(
     on_interrupt: list[Callable[[], object]] | None = None,
 ) -> bool:
     """`write_maxima`, with all that a command adds. `on_interrupt` is given what a signal handler must undo."""
+    inputs = list(inputs)
+    if inputs and not skip_bad:
+        refuse_bomb(inputs[0])
     files = list_files(inputs, output, may_be_empty=update and output.exists())
     if not files:
         return False

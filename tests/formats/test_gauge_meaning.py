@@ -347,6 +347,16 @@ def test_a_bomb_is_refused_by_its_start(save, monkeypatch):
     assert max(sizes) <= 2**26
 
 
+def test_a_bomb_of_any_name_is_refused_without_heavy_libraries(save):
+    path = save(gzip.compress(bytes(2**23)) * 30, "rain.nc.gz")
+    code = f"""import sys, hydrogrid
+try: hydrogrid.inspect({str(path)!r})
+except hydrogrid.InputError as error: print(error, 'xarray' in sys.modules)"""
+    said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "past the limit" in said
+    assert said.split()[-1] == "False"
+
+
 def test_description(save):
     found = describe_table([save(days_of("date,rain_in", 1, "", "", 999.9, 2))])
     assert (found["first"], found["last"], found["step"], found["units"]) == ("2006-01-01", "2006-01-05", "24h", "in")

@@ -7,14 +7,14 @@ import tarfile
 import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from zlib_ng.zlib_ng import crc32
 
-from hydrogrid.errors import InputError
-from hydrogrid.formats.archives.streams import BZIP2, DEFLATE, Stretch, Unpacked, packing_of
+from hydrogrid.errors import InputError, naming
+from hydrogrid.formats.archives.streams import BZIP2, DEFLATE, GZIP, Stretch, Unpacked, packing_of
 from hydrogrid.limits import check_limit
 from hydrogrid.runtime.locations import is_url, is_zarr
 
@@ -28,6 +28,23 @@ PACKED_ENDINGS = r"(?:\.(?:gz|bz2))*"
 _ZIP_METHODS = {zipfile.ZIP_STORED: "", zipfile.ZIP_DEFLATED: DEFLATE, zipfile.ZIP_BZIP2: BZIP2}
 
 Version = tuple[int, int]
+
+
+def refuse_bomb(path: str) -> None:
+    """Judge a gzip file by its start, before the formats are imported. Any other fault is left to its reader."""
+    if not os.path.isfile(path) or os.path.getsize(path) < SUSPECT_BYTES / 1032:  # deflate's best
+        return
+    with naming(path), suppress(OSError, EOFError), open(path, "rb") as file:
+        if packing_of(file.read(4)) == GZIP:
+            stream = Unpacked(file, GZIP, (path, version_of(path)))
+            is_tar = stream.read(512)[257:262] == b"ustar"  # whose members are judged one by one
+            while not is_tar and stream.read(2**22) and stream.tell() > MAX_RATIO * stream.packed:
+                _check_ratio(stream.tell(), stream.packed)
+
+
+def _check_ratio(size: int, packed: int) -> None:
+    limit = max(SUSPECT_BYTES, MAX_RATIO * packed)
+    check_limit(size, limit, "unpacked bytes", "No rainfall packs so well; if it does, unpack it.")
 
 
 def version_of(path: str | os.PathLike) -> Version | None:
@@ -110,8 +127,7 @@ class File:
             with open(path, "wb") as copy:
                 while piece := self.read(size, 2**22):
                     size, checksum = size + copy.write(piece), crc32(piece, checksum)
-                    limit = max(SUSPECT_BYTES, MAX_RATIO * getattr(self.stream, "packed", size))
-                    check_limit(size, limit, "unpacked bytes", "No rainfall packs so well; if it does, unpack it.")
+                    _check_ratio(size, getattr(self.stream, "packed", size))
             self._verify(checksum)
             self.notes["copy"] = path
         return self.notes["copy"]
