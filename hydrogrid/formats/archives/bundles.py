@@ -89,6 +89,7 @@ class File:
     start: bytes  # its first START_BYTES
     size: int | None  # where that is known without unpacking it
     checksum: int | None = None  # that its bytes must have
+    outermost: Any = None  # the open file at `path`, whose position tells how many packed bytes have been used
     lies_packed: bool = False  # inside a packed stream, so that there is no way past it but to unpack it
     changed: int = 0  # what a bundle notes of a member that tells a change: its time or its checksum
     notes: dict[str, Any] = field(default_factory=dict)  # for what formats find out, so that they need not ask twice
@@ -123,11 +124,12 @@ class File:
             return self.path
         if "copy" not in self.notes:
             path = os.path.join(self._copies.enter_context(tempfile.TemporaryDirectory(prefix="hydrogrid-")), "member")
-            size = checksum = 0
+            size = checksum = first = 0
             with open(path, "wb") as copy:
                 while piece := self.read(size, 2**22):
+                    first = first if size else self.outermost.tell()
                     size, checksum = size + copy.write(piece), crc32(piece, checksum)
-                    _check_ratio(size, getattr(self.stream, "packed", size))
+                    _check_ratio(size, self.outermost.tell() - first)
             self._verify(checksum)
             self.notes["copy"] = path
         return self.notes["copy"]
@@ -180,7 +182,7 @@ class Opener(ExitStack):
             self._chain = [File(path, store.version, "", (), store, STORE_START, 0)]
             return
         with _reporting():
-            handle = self.enter_context(open(path, "rb"))  # noqa: SIM115
+            self._handle = handle = self.enter_context(open(path, "rb"))  # noqa: SIM115
             status = os.fstat(handle.fileno())
             self.path, self.version = path, (status.st_size, status.st_mtime_ns)
             try:
@@ -231,7 +233,7 @@ class Opener(ExitStack):
             if packing:
                 stream, size, packing = Unpacked(stream, packing, (self.path, self.version, route, layer)), None, ""
                 start = stream.read(START_BYTES)
-        return File(self.path, self.version, member, route, stream, start, size, checksum)
+        return File(self.path, self.version, member, route, stream, start, size, checksum, self._handle)
 
     def _cut_chain(self, length: int) -> None:
         while len(self._chain) > length:

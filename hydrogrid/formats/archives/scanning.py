@@ -17,6 +17,8 @@ from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.limits import check_limit
 from hydrogrid.notation import label_of
 
+_LEAST_MEMBER_BYTES = 2**15  # that take as long to unpack as an empty member takes to look at
+
 
 class Fault(NamedTuple):
     """A file that cannot be used."""
@@ -62,7 +64,7 @@ def scan_files(paths: Iterable[str], options: ReadingOptions, until: float = mat
     cut: list[str] = []
 
     def sources_in(path: str) -> Iterator[Source]:
-        before, foreign = (len(counts), len(faults), len(companions)), 0
+        before, useless = (len(counts), len(faults), len(companions)), 0
         with Opener(path) as opener:
             for file in opener.walk():
                 if isinstance(file, Spoilt):
@@ -74,16 +76,17 @@ def scan_files(paths: Iterable[str], options: ReadingOptions, until: float = mat
                 try:
                     with file:
                         source, own, warning = _scan(file, options)
-                except _Foreign as error:
-                    foreign += file.route[-1].size if file.lies_packed else 0  # a bomb, perhaps
-                    check_limit(foreign, SUSPECT_BYTES, "packed bytes of other files than rain", "Unpack it first.")
-                    if not file.member or usual_name().search(file.member):
-                        faults.append(fault_of(path, file.member, error))
+                except CompanionFile as error:
+                    companions.append(fault_of(path, file.member, error))
                 except InputError as error:
-                    (companions if isinstance(error, CompanionFile) else faults).append(
-                        fault_of(path, file.member, error)
-                    )
+                    if not (isinstance(error, _Foreign) and file.member) or usual_name().search(file.member):
+                        faults.append(fault_of(path, file.member, error))
+                    if file.lies_packed:  # a bomb, perhaps: the next member lies beyond all of this one
+                        size = max(file.route[-1].size, _LEAST_MEMBER_BYTES)
+                        useless += size if isinstance(error, _Foreign) or size > SUSPECT_BYTES else 0
+                        check_limit(useless, SUSPECT_BYTES, "packed bytes on end without rain", "Unpack it first.")
                 else:
+                    useless = 0
                     if warning:
                         warnings.append(Fault(path, file.member, warning))
                     counts.append(len(own))
@@ -117,5 +120,7 @@ def _scan(file: File, options: ReadingOptions) -> tuple[Source, Sequence[int] | 
         raise _Foreign(f"this is not a grid of any format that is read ({known}). Copy it again, or leave it out.")
     form, stamps, length, warning = owner.scan(file, options)
     checksum = zlib.crc32(file.start, 0 if owner.header_tells_change else file.changed & 0xFFFFFFFF)
+    if length and (file.size or 0) > length + SUSPECT_BYTES:
+        raise InputError(f"the file goes on far past the end of its data, at {length:,} bytes. Copy it again.")
     length = length or file.size or 0
     return Source(file.path, file.version, form, length, checksum, file.member, file.route), stamps, warning

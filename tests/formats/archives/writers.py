@@ -121,7 +121,7 @@ def _section(number, body):
     return struct.pack(">IB", len(body) + 5, number) + body
 
 
-def png(pixels, kinds):
+def png(pixels, kinds, level=6):
     """Of bytes (row, column, byte), with each row's filter."""
     rows, columns, size = pixels.shape
     padded = np.pad(pixels.astype(int), ((1, 0), (1, 0), (0, 0)))
@@ -130,7 +130,7 @@ def png(pixels, kinds):
     guesses = np.stack([0 * up, left, up, (left + up) // 2, paeth])[kinds, np.arange(rows)]
     lines = np.column_stack([kinds, (pixels - guesses).reshape(rows, -1)]).astype(np.uint8)
     header = struct.pack(">IIBB3x", columns, rows, *{1: (8, 0), 2: (16, 0), 3: (8, 2), 4: (8, 6)}[size])
-    chunks = b"IHDR" + header, b"IDAT" + zlib.compress(lines.tobytes()), b"IEND"
+    chunks = b"IHDR" + header, b"IDAT" + zlib.compress(lines.tobytes(), level), b"IEND"
     return b"\x89PNG\r\n\x1a\n" + b"".join((len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks)
 
 

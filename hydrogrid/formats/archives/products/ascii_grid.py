@@ -39,6 +39,10 @@ class Header(NamedTuple):
     missing: tuple[float, ...]
     size: int  # [bytes]
 
+    @property
+    def most_bytes(self) -> int:
+        return self.size + (math.prod(self.shape) + 1000) * _MOST_BYTES_A_CELL
+
 
 class AsciiGrid(RadarFormat):
     """A form's layout is the gain, and the projection if the product tells it."""
@@ -51,6 +55,8 @@ class AsciiGrid(RadarFormat):
 
     def scan(self, file: File, options: ReadingOptions) -> Contents:
         header = read_header(file.start)
+        if (file.size or 0) > header.most_bytes:
+            raise InputError("the file goes on far past the end of its data. Copy it again.")
         stamp, period = time_in_name(f"{file.path}/{file.member}".rstrip("/"), options.time_format)
         declared, layout = Declared("the grid", None, period, "end" if period else None), (1.0, "")
         if product := _dwd_product(file.name, header):
@@ -70,7 +76,7 @@ class AsciiGrid(RadarFormat):
     def read(self, file: File, form: Form, positions: np.ndarray, window: Tile) -> list[Runs]:
         header = read_header(file.start)
         cells = math.prod(header.shape)
-        text = file.whole(header.size + (cells + 1000) * _MOST_BYTES_A_CELL)[header.size :]
+        text = file.whole(header.most_bytes)[header.size :]
         is_whole = not re.search(rb"[.,eEnN]", text[:4096]) and not any(mark in text for mark in b".,eEnN")
         try:
             with warnings.catch_warnings():

@@ -30,7 +30,7 @@ GRIDS = {
 }
 RAIN = re.compile("R[OKZYHJPTCIGBAMLNWURVSQ]|S[23QHFMZJY]|D[23]|W[1-4]|E[ZYHBW]|YW")
 _OTHERS = {
-    "RX|W[XN]|EX|P.|F[XZ]": "reflectivity",
+    "[RED]X|W[XN]|P.|F[XZ]": "reflectivity",
     "%.": "a percentage of the normal rain",
     "RE|HG": "the kind of precipitation",
     "R[DF]": "the adjustment to the gauges",
