@@ -79,7 +79,7 @@ class Hdf5:
         return scales[0].name.rpartition("/")[2] if len(scales) else ""
 
     def values(self, name: str, key: Any = ()) -> np.ndarray:
-        return np.asarray(self._h5.Dataset(self.dataset(name))[key])
+        return np.asarray(self._h5.Dataset(self.dataset(name))[tuple(key)])  # h5py takes no named tuple
 
 
 @contextmanager

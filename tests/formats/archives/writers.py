@@ -226,7 +226,7 @@ def write_wrf(path, totals, times, bucket=-1.0, drift=0, kind="NETCDF3_64BIT_OFF
     longitudes, latitudes = projection(3000 * (column + drift * step), 3000 * row, inverse=True)
     fields = {"XLAT": latitudes, "XLONG": longitudes, "RAINC": totals / 4, "RAINNC": totals / 2, "RAINSH": totals / 4}
     for name in ("RAINC", "RAINNC") * (bucket > 0):
-        fields[f"I_{name}"], fields[name] = np.divmod(fields[name], bucket)
+        fields[f"I_{name}"], fields[name] = np.nan_to_num(fields[name] // bucket), fields[name] % bucket
     with netCDF4.Dataset(path, "w", format=kind) as file:
         dims = ("Time", "south_north", "west_east", "DateStrLen")
         for dim, size in zip(dims, (None, *totals.shape[1:], 19), strict=True):
