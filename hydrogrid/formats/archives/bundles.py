@@ -275,7 +275,7 @@ def _zip_members(bundle: File) -> Iterator[tuple[str, Hop, int]]:
         for member in sorted(zipped.infolist(), key=lambda member: member.header_offset):
             if member.flag_bits & 1 or member.compress_type not in _ZIP_METHODS:
                 raise InputError("the zip file has a password, or a rare kind of packing. Unpack it first.")
-            if not member.is_dir():
+            if not member.filename.endswith("/"):
                 lengths = struct.unpack("<26xHH", bundle.read(max(member.header_offset, 0), 30))
                 offset, packing = member.header_offset + 30 + sum(lengths), _ZIP_METHODS[member.compress_type]
                 yield member.filename, Hop(offset, member.compress_size, packing, member.CRC), member.CRC
