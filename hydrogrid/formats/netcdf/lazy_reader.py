@@ -55,7 +55,7 @@ def open_netcdf(path: Path, keeps_invalid: bool = False) -> xr.Dataset:
                 _check_length(path, handle)
                 variables = {name: _variable(path, stored, keeps_invalid) for name, stored in handle.variables.items()}
                 dataset = xr.Dataset(variables, attrs=handle.__dict__)
-        except (OSError, RuntimeError) as error:
+        except (OSError, RuntimeError, UnicodeError) as error:
             if not looks_right:
                 raise InputError("this is not a NetCDF file. Give one, or convert this one.") from None
             raise InputError(_damaged(error)) from None

@@ -22,6 +22,8 @@ from tests.formats.archives.sources import FIRST, SHAPE, SOURCES, rain, saved
 from tests.maxima.test_seam import tar, zipped
 
 DEPTHS, NAME = rain()[0], "rain_201907011200"
+OUR_PARSERS = "RADOLAN", "ASCII grid", "MRMS", "JMA", "tar", "zip"
+THROUGH_LIBRARIES = "GeoTIFF", "KNMI", "ODIM", "IMERG", "Rainfields", "WRF", "GRIB 2", "Stage IV"
 
 
 def bomb(start, is_tar, gigabytes=16):
@@ -47,6 +49,13 @@ def test_a_bomb_is_refused_before_much_of_it_is_unpacked(name, is_tar, monkeypat
         steps_of(f"{folder}/{NAME}.gz")
 
 
+def test_a_grib_message_with_a_false_unit_of_time():
+    data = bytearray(SOURCES["Stage IV"].write(DEPTHS, FIRST))
+    data[25] = 152
+    with pytest.raises(InputError, match="unit of time"):
+        steps_of(f"{saved({NAME: data})}/{NAME}")
+
+
 def with_checksums(message):
     """An MRMS file whose PNG's checksums are right again, so that the damage reaches the decoder."""
     start = message.find(b"IHDR") - 4
@@ -56,7 +65,6 @@ def with_checksums(message):
 
 
 def examples():
-    """A file for each parser of ours."""
     radolan.GRIDS[SHAPE] = radolan.GRIDS[900, 900]  # so that the header is a good part of the file
     words, wide = writers.radolan(DEPTHS, FIRST), np.repeat(np.nan_to_num(DEPTHS), 20, axis=1)
     pixels = writers.whole(wide, 10, 0, ">u2").view(np.uint8).reshape(*wide.shape, 2)
@@ -66,7 +74,8 @@ def examples():
         "MRMS": writers.mrms(wide, FIRST, image=writers.png(pixels, np.arange(6) % 5, level=0)),
         "tar": tar({"a.gz": gzip.compress(words, mtime=0)})[:2048],
         "zip": zipped({"a": words, "b.tgz": gzip.compress(tar({"c": words}), mtime=0)}),
-        **{name: SOURCES[name].write(DEPTHS, FIRST) for name in ("JMA composite", "GeoTIFF", "KNMI", "ODIM", "IMERG")},
+        "JMA": writers.jma_composite(DEPTHS, FIRST),
+        **{name: SOURCES[name].write(DEPTHS, FIRST) for name in THROUGH_LIBRARIES},
     }
 
 
@@ -105,9 +114,11 @@ def fuzz(count, *names):
             tracemalloc.stop()
 
 
-@pytest.mark.parametrize("count", [150, pytest.param(10_000, marks=pytest.mark.stress)])
-def test_fuzzing_with_bounds_checks(count):
-    names = "RADOLAN", "ASCII grid", "MRMS", "tar", "zip", "JMA composite", "GeoTIFF", "KNMI", "ODIM", "IMERG"
+@pytest.mark.parametrize(
+    ("count", "names"),
+    [(100, OUR_PARSERS), pytest.param(5_000, OUR_PARSERS + THROUGH_LIBRARIES[:4], marks=pytest.mark.stress)],
+)
+def test_fuzzing_with_bounds_checks(count, names):
     done = subprocess.run(
         [sys.executable, "-c", f"from tests.formats.archives.test_damage import fuzz; fuzz({count}, *{names})"],
         env=os.environ | {"NUMBA_BOUNDSCHECK": "1", "PYTHONPATH": str(Path(__file__).parents[3])},

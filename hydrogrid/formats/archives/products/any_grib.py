@@ -28,6 +28,9 @@ _RAIN = ("tp", "tprate", "avg_tprate", "mtpr", "prate", "avg_prate", "tpratsfc")
 _WMO_RAIN = {"0.1.8": "tp", "0.1.52": "tprate", "0.1.7": "prate", "61": "tp", "59": "prate"}
 _REANALYSES = {"ea", "e5", "e6", "l5", "l6", "ei", "e4", "er", "e2", "ep", "em", "el", "rr", "ur"}  # ECMWF's classes
 _NCEP, _NCEP_ANALYSES = 7, {109, 118, 140, 141, 152, 180, 182, 195, 197}  # RTMA, URMA, NARR, Stage IV, CFSR...
+# With another unit, ecCodes may divide by zero and end the process.
+_TIME_UNITS = {None, 0, 1, 2, 3, 4, 10, 11, 12, 13, 14, 254}
+_TIME_UNIT_KEYS = ("unitOfTimeRange", "indicatorOfUnitOfTimeRange", "indicatorOfUnitForTimeRange")
 _NO_NUMBER = 1e30
 _lock = threading.RLock()  # not every build of ecCodes is thread-safe
 
@@ -125,6 +128,8 @@ def _library() -> Iterator[Any]:
             yield eccodes
     except (eccodes.CodesInternalError, UnicodeError) as error:
         raise InputError(f"the GRIB file is cut off or damaged ({error}). Copy it again.") from None
+    except TypeError:  # of a key that gave None
+        raise InputError("the GRIB file is damaged: a message lacks its time or its grid. Copy it again.") from None
 
 
 @contextmanager
@@ -163,6 +168,8 @@ def _index(file: File) -> dict[str, list[Message]]:
         stop = 0
         while handle := eccodes.codes_grib_new_from_file(stream):
             with _keys(eccodes, handle) as key:
+                if any(key(f"{name}:i") not in _TIME_UNITS for name in _TIME_UNIT_KEYS):
+                    raise InputError("the GRIB file is damaged: its unit of time is not known. Copy it again.")
                 name, offset = _name(key), key("offset:i")
                 grid = key("gridType"), key("Ni"), key("Nj"), key("latitudeOfFirstGridPoint"), key("scanningMode")
                 if grids.setdefault(name, grid) != grid:
