@@ -22,7 +22,7 @@ from tests.formats.archives.sources import FIRST, SHAPE, SOURCES, rain, saved
 from tests.maxima.test_seam import tar, zipped
 
 DEPTHS, NAME = rain()[0], "rain_201907011200"
-OUR_PARSERS = "RADOLAN", "ASCII grid", "MRMS", "JMA", "tar", "zip"
+OUR_PARSERS = "RADOLAN", "ASCII grid", "MRMS", "JMA", "LZW", "tar", "zip"
 THROUGH_LIBRARIES = "GeoTIFF", "KNMI", "ODIM", "IMERG", "Rainfields", "WRF", "GRIB 2", "Stage IV"
 
 
@@ -74,6 +74,7 @@ def examples():
         "MRMS": writers.mrms(wide, FIRST, image=writers.png(pixels, np.arange(6) % 5, level=0)),
         "tar": tar({"a.gz": gzip.compress(words, mtime=0)})[:2048],
         "zip": zipped({"a": words, "b.tgz": gzip.compress(tar({"c": words}), mtime=0)}),
+        "LZW": writers.geotiff(np.tile(wide, (3, 1)).astype("u2"), units="mm", compress="lzw"),
         "JMA": writers.jma_composite(DEPTHS, FIRST),
         **{name: SOURCES[name].write(DEPTHS, FIRST) for name in THROUGH_LIBRARIES},
     }

@@ -10,6 +10,7 @@ import pytest
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.name_times import time_in_name
+from hydrogrid.formats.archives.products import tiff_strips
 from hydrogrid.formats.archives.products.png_pixels import pixels_of
 from tests.formats.archives import writers
 from tests.formats.archives.reading import place_of, steps_of
@@ -131,6 +132,25 @@ def test_a_geotiffs_bands_scale_and_code():
     found = read(writers.geotiff(writers.whole(RAIN, 20, -1, "i2"), units="mm", scale=0.05, names=names, nodata=-1))
     assert list(found.stamps) == [seconds(name) for name in names]
     np.testing.assert_allclose(found.values, RAIN)
+
+
+@pytest.mark.parametrize("packing", ["none", "lzw", "deflate"])
+@pytest.mark.parametrize(
+    ("dtype", "profile"), [("u1", {"blockysize": 200}), ("i2", {"endianness": "big"}), ("f4", {"blockysize": 7})]
+)
+def test_a_tiffs_strips_give_what_gdal_wrote(packing, dtype, profile):
+    random = np.random.default_rng(0)
+    values = np.repeat(random.integers(0, 200, 30_000), random.choice([1, 1, 1, 2, 9, 300], 30_000))
+    values = values[:500_000].reshape(200, -1).astype(dtype)
+    data = writers.geotiff(values, compress=packing, **profile)
+    for rows in (slice(0, 200), slice(45, 99)):
+        np.testing.assert_array_equal(tiff_strips.pixels_of(data, values.shape, rows), values[rows])
+
+
+@pytest.mark.parametrize("profile", [{"tiled": True}, {"compress": "lzw", "predictor": 2}, {"bigtiff": "yes"}])
+def test_other_tiffs_go_through_gdal(profile):
+    data = writers.geotiff(writers.whole(ONE, 1, -1, "i2"), units="mm", nodata=-1, **profile)
+    np.testing.assert_allclose(read(data, f"{DATED}.tif").values[0], ONE)
 
 
 def test_crs_places_a_geotiff_that_has_none():

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from hydrogrid.formats.archives.bundles import File
 from hydrogrid.formats.archives.interface import CompanionFile, Contents, Form, RadarFormat
 from hydrogrid.formats.archives.map_grids import centres, checked_shape, crs_of, map_grid
 from hydrogrid.formats.archives.name_times import time_in_name
+from hydrogrid.formats.archives.products.tiff_strips import pixels_of, tags_of
 from hydrogrid.formats.archives.run_finding import Packing, runs_of
 from hydrogrid.formats.archives.runs import Runs
 from hydrogrid.formats.meaning.declared import Declared
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _COMEPHORE = re.compile(r"\d{10}_(RR|ERR|QUALIF)\.gtif+$", re.IGNORECASE)
-_TYPE_BYTES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 16: 8, 17: 8}
+_MOST_READ_WHOLE = 2**25  # bytes
 _OWN_TAGS = {269, 273, 279, 306, 324, 325}  # the name, the time and the blocks' places differ from file to file
 _PLACING_TAGS = {33922, 34264}
 
@@ -88,6 +88,9 @@ class GeotiffStack(RadarFormat):
 
     def read(self, file: File, form: Form, positions: np.ndarray, window: Tile) -> list[Runs]:
         steps, box = [form.layout[position] for position in positions], [(part.start, part.stop) for part in window]
+        is_small = (file.size or np.inf) <= _MOST_READ_WHOLE
+        if is_small and (rows := pixels_of(file.whole(_MOST_READ_WHOLE), form.shape, window.rows)) is not None:
+            return [runs_of(rows[:, window.columns], Packing(*steps[0][1:]), window, form.shape)]
         # Most of the time of opening a file goes on its reference system, and on listing its folder.
         with _opened(file, GDAL_GEOREF_SOURCES="NONE", GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR") as source:
             stored = source.read([band + 1 for band, *_ in steps], window=tuple(box))
@@ -123,18 +126,7 @@ def _opened(file: File, **settings: str) -> Iterator[Any]:
 
 def _shared_tags(file: File) -> bytes:
     """The tags that say what and where the values are. Empty if they are hard to find, or the place is not there."""
-    order, tags = "<" if file.start[0] == ord("I") else ">", {}
-    try:
-        version, offset = struct.unpack(f"{order}2xHI", file.start[:8])
-        count = struct.unpack(f"{order}H", file.read(offset, 2))[0] if version == 42 else 0
-        for tag, kind, number, value in struct.iter_unpack(f"{order}HHI4s", file.read(offset + 2, 12 * min(count, 99))):
-            size = number * _TYPE_BYTES.get(kind, 1)
-            if size > 2**16 and tag not in _OWN_TAGS:
-                return b""
-            if tag not in _OWN_TAGS:
-                tags[tag] = value[:size] if size <= 4 else file.read(struct.unpack(f"{order}I", value)[0], size)
-    except struct.error:
-        return b""
+    tags = tags_of(file.read, _OWN_TAGS)
     return re.sub(rb'"STATISTICS_[^<]*', b"", repr(tags).encode()) if _PLACING_TAGS & tags.keys() else b""
 
 
