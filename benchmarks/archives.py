@@ -92,7 +92,7 @@ CASES = {
     "RADKLIM": Case((1100, 900), 0.62, 0.25, 5, 1000, _YW, _yw, with_wradlib, 1, 24),
     "KNMI": Case((765, 700), 0.26, 0.5, 5, 2000, "RAD_NL25_RAP_5min_%Y%m%d%H%M.h5", writers.knmi, with_h5py, 2),
     "ODIM": Case((2200, 1900), 0.5, 0.15, 15, 500, "T_PAAH21_C_EUOC_%Y%m%d%H%M%S.hdf", _opera, with_h5py, 2),
-    "GeoTIFF": Case((1536, 1536), 0.4, 0.25, 60, 500, "%Y%m%d%H_RR.gtif", _comephore, with_rasterio, 2),
+    "GeoTIFF": Case((1536, 1536), 0.4, 0.25, 60, 2000, "%Y%m%d%H_RR.gtif", _comephore, with_rasterio, 2),
     "JMA": Case((3360, 2560), 0.27, 0.1, 10, 500, _JMA, writers.jma_composite, with_nakametpy, 1),
     "MRMS": Case((3500, 7000), 0.65, 0.08, 60, 500, _MRMS, writers.mrms, with_eccodes, 1, 10),
 }

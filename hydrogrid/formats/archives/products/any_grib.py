@@ -1,5 +1,6 @@
 """Any other GRIB 1 or 2 file, through ecCodes: Stage IV, ERA5 and other reanalyses. It may hold many messages."""
 
+import mmap
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -165,6 +166,8 @@ def _index(file: File) -> dict[str, list[Message]]:
     found: dict[str, list[Message]] = {}
     grids: dict[str, tuple[Any, ...]] = {}
     with open(file.on_disk(), "rb") as stream, _library() as eccodes:
+        with mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            _check_sections(data)
         stop = 0
         while handle := eccodes.codes_grib_new_from_file(stream):
             with _keys(eccodes, handle) as key:
@@ -183,6 +186,28 @@ def _index(file: File) -> dict[str, list[Message]]:
     if not found or SIGNATURE.startswith(file.read(stop, 4) or b"-"):
         raise InputError("the GRIB file is cut off or damaged. Copy it again.")
     return found
+
+
+def _check_sections(data: mmap.mmap) -> None:
+    """ecCodes may end the process where the sections' lengths do not add up to their message's."""
+    stop = 0
+    while (start := data.find(SIGNATURE, stop)) >= 0:
+        head = data[start : start + 16].ljust(16)
+        if head[7] == 2:
+            at, stop = start + 16, start + int.from_bytes(head[8:])
+            while at < stop - 4 and (length := int.from_bytes(data[at : at + 4])) >= 5:
+                at += length
+        elif head[7] == 1 and head[4] < 128:  # longer ones state their lengths in another way
+            at, stop = start + 8, start + int.from_bytes(head[4:7])
+            for _ in range(2 + (head[15] >> 6).bit_count()):  # the grid and the bitmap are optional
+                at += int.from_bytes(data[at : at + 3])
+        elif head[7] == 1:
+            return
+        else:
+            stop = start + 4
+            continue
+        if at != stop - 4 or data[at:stop] != b"7777":
+            raise InputError("the GRIB file is cut off or damaged. Copy it again.")
 
 
 def _name(key: Keys) -> str:
