@@ -14,6 +14,7 @@ from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.metadata import FIT_FIELDS, with_fields
 from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, upright
+from hydrogrid.runtime.engine import bundled
 
 DRY_LIMITS = "dry_limits"  # a tile's levels at the two confidence limits of its dry share
 
@@ -41,7 +42,8 @@ def finished(plan: TiledDataset, maxima: Maxima, settings: FitSettings, steps: S
     functions, flips = [step.apply for step in steps], _flips(maxima.grid)
     tasks = []
     for number, (tile, task) in enumerate(zip(plan.tiles, plan.tasks, strict=True)):
-        inputs = [[*step.inputs, *step.tile_inputs[number : number + 1]] for step in steps]
+        of_steps = ([*step.inputs, *step.tile_inputs[number : number + 1]] for step in steps)
+        inputs = [bundled(each) if each else () for each in of_steps]
         tasks.append(delayed(partial(_apply, functions, upright(tile, maxima.grid), flips))(task, *inputs))
     names = [name for step in steps for name in step.fields]
     summaries = {name: task for step in steps for name, task in step.summaries.items()}

@@ -17,6 +17,7 @@ from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.places.spacing import Spacing
 from hydrogrid.grid.tiles import ByTile, Tile, cut_evenly, read_after, upright, windows
+from hydrogrid.runtime.engine import bundled
 from hydrogrid.stats.pooling.survey import Survey, cell_keys, counted_years
 
 MOST_CELLS_WHOLE = 40_000
@@ -90,10 +91,10 @@ def map_panels(
 
 def join_panels(function: Callable[..., Any], parts: Sequence[Delayed], *arguments: Any) -> Delayed:
     """A task of function(*arguments, the results of the panels that have valid cells), or None if none has."""
-    return delayed(partial(_join, function))(list(parts), *arguments)
+    return delayed(partial(_join, function))(bundled(parts), *arguments)
 
 
-def _join(function: Callable[..., Any], parts: list[Any], *arguments: Any) -> Any:
+def _join(function: Callable[..., Any], parts: Sequence[Any], *arguments: Any) -> Any:
     present = [part for part in parts if part is not None]
     return function(*arguments, present) if present else None
 
@@ -105,12 +106,12 @@ def tables_by_tile(grid: Grid, tables: Sequence[Sequence[Delayed]], after: Seque
     def part(tile: Tile) -> Delayed:
         laps = Tile(tile.rows, _shifted(tile.columns, grid.shape[1])), tile
         near = [number for number, panel in enumerate(panels) if any(_overlap(panel, lap) for lap in laps)]
-        return delayed(partial(_tables_of, tile))([[of_duration[i] for i in near] for of_duration in tables])
+        return delayed(partial(_tables_of, tile))(*(bundled(of_duration[i] for i in near) for of_duration in tables))
 
     return ByTile(part, after)
 
 
-def _tables_of(tile: Tile, tables: list[list[CellTable | None]]) -> list[CellTable | None]:
+def _tables_of(tile: Tile, *tables: Sequence[CellTable | None]) -> list[CellTable | None]:
     return [_join(CellTable.within, parts, tile) for parts in tables]
 
 

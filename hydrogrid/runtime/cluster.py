@@ -15,12 +15,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
 from dask.order import order
 
 from hydrogrid.errors import InputError, RunError, require_extra
 from hydrogrid.runtime.batch_jobs import BatchJobs
-from hydrogrid.runtime.engine import Sink
+from hydrogrid.runtime.engine import Sink, bundled
 from hydrogrid.runtime.jobqueue import JobQueue
 
 log = logging.getLogger(__name__)
@@ -109,7 +109,7 @@ def _priorities(tasks: Sequence[Delayed]) -> Callable[[Any], int]:
     Given many ends, dask may start every tile before it finishes one. The workers then hold the whole grid, and lose
     it at their walltime.
     """
-    places = order(dict(delayed(tuple)(list(tasks)).dask))
+    places = order(dict(bundled(tasks).dask))
     return defaultdict(int, {key: -place for key, place in places.items()}).__getitem__
 
 

@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
@@ -16,6 +16,18 @@ from hydrogrid.runtime.cores import allowed_cores
 log = logging.getLogger(__name__)
 
 Sink = Callable[[int, Any], None]
+
+
+def bundled(tasks: Iterable[Any]) -> Delayed:
+    """A task that gives these tasks' results as a tuple.
+
+    Given a list of tasks, `delayed` would copy the whole graph for each, which takes minutes on a large grid.
+    """
+    return delayed(_as_tuple)(*tasks)
+
+
+def _as_tuple(*results: Any) -> tuple[Any, ...]:
+    return results
 
 
 class Engine(Protocol):
@@ -57,13 +69,14 @@ class LocalEngine:
         if not deliveries:
             return
         # Not dask.compute, which spends a fifth of a second looking for a cluster.
-        everything = delayed(tuple)(deliveries)
+        everything = bundled(deliveries)
+        graph = everything.dask.cull([everything.key])
         if self.workers == 1:
-            local.get_sync(everything.dask, everything.key)
+            local.get_sync(graph, everything.key)
             return
         pool = ThreadPoolExecutor(self.workers)
         try:
-            threaded.get(everything.dask, everything.key, pool=pool)
+            threaded.get(graph, everything.key, pool=pool)
         finally:
             # After an error or a signal the caller closes its file, so no running task may reach the sink.
             stopped.set()
