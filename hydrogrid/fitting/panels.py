@@ -16,7 +16,8 @@ from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.places.spacing import Spacing
-from hydrogrid.grid.tiles import ByTile, Tile, cut_evenly, read_after, upright, windows
+from hydrogrid.grid.rereading import read_after
+from hydrogrid.grid.tiles import ByTile, Tile, cut_evenly, upright, windows
 from hydrogrid.runtime.engine import bundled
 from hydrogrid.stats.pooling.survey import Survey, cell_keys, counted_years
 
@@ -79,11 +80,11 @@ def map_panels(
         _PanelJob(function, settings, spacing, grid.flips, grid.shape[1], grid.meridian, panel, span)
         for panel, span in zip(panels, spans, strict=True)
     ]
+    values = read_after(maxima.ranked, [task for each in shared for task in each if isinstance(task, Delayed)])
     tasks = []
     for duration in range(maxima.ranked.sizes["duration"]):
         arguments = [each[duration] for each in shared]
-        ranked = maxima.ranked.isel(duration=duration, rank=slice(settings.ranks))
-        ranked = read_after(ranked, [each for each in arguments if isinstance(each, Delayed)])
+        ranked = values.isel(duration=duration, rank=slice(settings.ranks))
         parts = zip(jobs, windows(ranked, in_file, wraps=grid.circle > 0), strict=True)
         tasks.append([delayed(job.call)(window, *arguments) for job, window in parts])
     return tasks
@@ -99,7 +100,7 @@ def _join(function: Callable[..., Any], parts: Sequence[Any], *arguments: Any) -
     return function(*arguments, present) if present else None
 
 
-def tables_by_tile(grid: Grid, tables: Sequence[Sequence[Delayed]], after: Sequence[Delayed]) -> ByTile:
+def tables_by_tile(grid: Grid, tables: Sequence[Sequence[Delayed]]) -> ByTile:
     """Gives each tile a CellTable for each duration, from those of the panels (duration, panel) that it overlaps."""
     panels = [_turned(panel, grid) for panel in cut_panels(grid)]
 
@@ -108,7 +109,7 @@ def tables_by_tile(grid: Grid, tables: Sequence[Sequence[Delayed]], after: Seque
         near = [number for number, panel in enumerate(panels) if any(_overlap(panel, lap) for lap in laps)]
         return delayed(partial(_tables_of, tile))(*(bundled(of_duration[i] for i in near) for of_duration in tables))
 
-    return ByTile(part, after)
+    return ByTile(part)
 
 
 def _tables_of(tile: Tile, *tables: Sequence[CellTable | None]) -> list[CellTable | None]:

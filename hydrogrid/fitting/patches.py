@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from dask.delayed import Delayed, delayed
+from dask.delayed import Delayed
 
 from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.fitting.screening import screen_tile
@@ -17,6 +17,7 @@ from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.metadata import FIT_FIELDS, Field, build_template
 from hydrogrid.grid.tiles import ByTile, Tile, TiledDataset, TileResult, map_tiles, without_halo
 from hydrogrid.notation import format_years
+from hydrogrid.runtime.engine import bundled
 from hydrogrid.stats.distributions.names import NONE
 from hydrogrid.stats.growth import growth_factors
 from hydrogrid.stats.lmoments import Records, describe_records
@@ -121,7 +122,8 @@ def tiled_fit(
     cells = maxima.grid.shape[0] * maxima.grid.shape[1]
     job = _TileJob(fit_patch, settings, halo, dtypes, maxima.years, maxima.durations, maxima.units, cells)
     ranked = maxima.ranked.isel(rank=slice(settings.ranks))
-    tasks = map_tiles(job, ranked, maxima.grid, tiles, halo, delayed(tuple)(list(margins)), *shared)
+    # Not an empty task, which dask may leave until last, with every tile's input waiting for it.
+    tasks = map_tiles(job, ranked, maxima.grid, tiles, halo, bundled(margins) if margins else (), *shared)
     return TiledDataset(template, tuple(name for name in fields if fields[name].on_grid), tiles, tasks, summaries or {})
 
 

@@ -14,6 +14,7 @@ from hydrogrid.fitting.pooled_cells import plan_pooling, pooled_code
 from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.metadata import FIT_FIELDS
 from hydrogrid.grid.places.spacing import cell_spacing
+from hydrogrid.grid.rereading import read_after
 from hydrogrid.grid.tiles import Tile, TiledDataset
 from hydrogrid.stats.distributions.names import NAMES
 from hydrogrid.stats.growth import fit_curves
@@ -25,13 +26,17 @@ def fit_pooled(
     """With `probes`, rows and columns from the north-west, the summary 'probes' has the pooled values there."""
     spacing = cell_spacing(maxima.grid, settings.cell_size)
     pooling, extras = plan_pooling(maxima, settings, spacing), dependence_extras(maxima, settings, spacing)
+    probed = {} if probes is None else {"probes": pooling.at(*probes)}
+    # The panels and the tiles share one reading, so each tile follows its panels and neither pass piles up.
+    waits = [*pooling.choices, extras.dependences, *probed.values()]
+    maxima = replace(maxima, ranked=read_after(maxima.ranked, waits))
     names = (*pooling.summaries, "artefact", "contradicted")
     plan = tiled_fit(
         _fit_patch,
         maxima,
         settings,
         tiles,
-        pooling.tables,
+        replace(pooling, maxima=maxima).tables,
         extras.dependences,
         halo=settings.halo,
         fields=regional_fields(settings) | {name: FIT_FIELDS[name] for name in names} | extras.fields,
@@ -39,7 +44,7 @@ def fit_pooled(
         coordinates=extras.coordinates,
     )
     plan.template.attrs["distribution"] = NAMES[pooled_code(settings)]
-    return plan if probes is None else replace(plan, summaries={**plan.summaries, "probes": pooling.at(*probes)})
+    return replace(plan, summaries={**plan.summaries, **probed})
 
 
 def _fit_patch(patch: Patch, tables: Sequence[CellTable], dependences: Sequence[Dependence]) -> CellValues:

@@ -56,7 +56,7 @@ class Pooling:
     @property
     def tables(self) -> ByTile:
         """For `tiled_fit`: each duration's `index`, `ratios` (4, cell) and flags, and with --interval MARGIN."""
-        return tables_by_tile(self.maxima.grid, self._map(partial(_panel_table, self.settings)), self.choices)
+        return tables_by_tile(self.maxima.grid, self._map(partial(_panel_table, self.settings)))
 
     def at(self, rows: np.ndarray, columns: np.ndarray) -> Delayed:
         """The index, L-CV and L-skewness at these cells, as (duration, 3, cell); NaN at an invalid one."""

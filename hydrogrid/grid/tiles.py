@@ -15,10 +15,10 @@ from dask.highlevelgraph import HighLevelGraph
 
 from hydrogrid.errors import InputError
 from hydrogrid.grid.geometry import Grid
+from hydrogrid.grid.rereading import read_after
 from hydrogrid.runtime.engine import Engine
 
 AUTOMATIC_SIDE = 160
-MOST_BYTES_KEPT = 2**27
 
 # A tile's values for each variable, with rows and columns last. A variable that is left out is missing there.
 TileResult = dict[str, Any]
@@ -63,15 +63,6 @@ def upright(tile: Tile, grid: Grid) -> Tile:
     """The tile's place when north is up and west is left. Doing it again gives its place in the file."""
     parts = zip(tile, grid.shape, (grid.rows_run_south, grid.columns_run_east), strict=True)
     return Tile(*(part if same else slice(size - part.stop, size - part.start) for part, size, same in parts))
-
-
-def read_after(values: xr.Variable, tasks: Sequence[Delayed]) -> xr.Variable:
-    """The values for a pass that must wait for these tasks. A large input is read anew, and not kept meanwhile."""
-    if not (tasks and values.chunks and values.nbytes > MOST_BYTES_KEPT):
-        return values
-    from dask.graph_manipulation import bind
-
-    return values.copy(data=bind(values.data, list(tasks)))
 
 
 def windows(values: xr.Variable, tiles: Sequence[Tile], halo: int = 0, wraps: bool = False) -> list[Delayed]:
@@ -142,7 +133,6 @@ class ByTile(NamedTuple):
     """An argument of `map_tiles` of which each tile gets its own part."""
 
     part: Callable[[Tile], Delayed]  # for a tile with north up
-    after: Sequence[Delayed]  # what all the parts wait for
 
 
 def map_tiles(
@@ -151,15 +141,14 @@ def map_tiles(
     grid: Grid,
     tiles: Sequence[Tile],
     halo: int,
-    *shared: Delayed | ByTile,
+    *shared: Delayed | ByTile | tuple[()],
 ) -> list[Delayed]:
     """A task for each tile that calls function(window, tile, *shared).
 
     The function must be picklable. Its window, its tile and the arrays that it returns all have north up and west left.
     On a grid that circles the globe, the halo goes on across the first and last columns.
     """
-    waits = [task for each in shared for task in (each.after if isinstance(each, ByTile) else [each])]
-    values = read_after(values, [task for task in waits if len(task.dask) > 1])  # a lone task has nothing to wait for
+    values = read_after(values, [each for each in shared if isinstance(each, Delayed)])
     tasks = []
     for tile, window in zip(tiles, windows(values, tiles, halo, grid.circle > 0), strict=True):
         place = upright(tile, grid)
