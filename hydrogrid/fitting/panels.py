@@ -107,9 +107,16 @@ def tables_by_tile(grid: Grid, tables: Sequence[Sequence[Delayed]]) -> ByTile:
     def part(tile: Tile) -> Delayed:
         laps = Tile(tile.rows, _shifted(tile.columns, grid.shape[1])), tile
         near = [number for number, panel in enumerate(panels) if any(_overlap(panel, lap) for lap in laps)]
-        return delayed(partial(_tables_of, tile))(*(bundled(of_duration[i] for i in near) for of_duration in tables))
+        parts = [[of_duration[i] for i in near] for of_duration in tables]
+        if len(near) > 1:  # a tile that waits for one panel then keeps only its own piece of the others
+            parts = [[delayed(partial(_piece, tile))(table) for table in each] for each in parts]
+        return delayed(partial(_tables_of, tile))(*map(bundled, parts))
 
     return ByTile(part)
+
+
+def _piece(tile: Tile, table: CellTable | None) -> CellTable | None:
+    return table and CellTable.within(tile, [table])
 
 
 def _tables_of(tile: Tile, *tables: Sequence[CellTable | None]) -> list[CellTable | None]:

@@ -5,9 +5,12 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 
 import hydrogrid
 from hydrogrid.fitting import panels
+from hydrogrid.formats.netcdf import lazy_reader
+from hydrogrid.grid import rereading
 from tests.grids import gumbel_grid, make_twin
 
 SIDE = 40
@@ -88,6 +91,23 @@ def test_no_task_is_given_the_whole_grid(name, monkeypatch):
     with by_panels():
         fit(gumbel_grid(6, 200), name)
     assert SIDE <= max(widths) <= 2 * SIDE
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_large_file_is_read_anew_and_tiles_end_before_the_reading_does(name, monkeypatch, tmp_path):
+    maxima, events, read = gumbel_grid(8 * SIDE, 4), [], lazy_reader.StoredArray.__getitem__
+    maxima.to_netcdf(tmp_path / "tall.nc")
+    monkeypatch.setattr(rereading, "MOST_BYTES_KEPT", 0)
+    monkeypatch.setattr(lazy_reader, "BLOCK_BYTES", maxima.size * 4 // 16)
+    monkeypatch.setattr(lazy_reader.StoredArray, "__getitem__", lambda *given: events.append("read") or read(*given))
+    options = QUICK | CASES[name] | {"zones": xr.ones_like(maxima[0], int) if name == "zones" else None}
+    with by_panels():
+        expected = hydrogrid.fit(maxima, **options)
+        with Callback(pretask=lambda key, *_: events.append(str(key).split("-")[0])):
+            found = hydrogrid.fit(tmp_path / "tall.nc", chunks=SIDE // 2, workers=1, **options)
+    np.testing.assert_array_equal(found.return_level_upper, expected.return_level_upper)
+    assert events.count("read") >= 3 * 16
+    assert events[events.index("_apply") :].count("read") >= 8
 
 
 def test_around_the_globe_the_first_column_does_not_matter():
