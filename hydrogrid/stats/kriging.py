@@ -80,7 +80,7 @@ def _distances(first: np.ndarray, second: np.ndarray, dtype: type = float) -> np
     a, b = first - second[0], second - second[0]
     left = np.column_stack([a, (a * a).sum(axis=1), np.ones(len(a))])
     right = np.column_stack([-2 * b, np.ones(len(b)), (b * b).sum(axis=1)])
-    squares = (left @ right.T).astype(dtype, copy=False)
+    squares: np.ndarray = (left @ right.T).astype(dtype, copy=False)
     return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 
