@@ -99,6 +99,8 @@ def test_layouts_of_days(save, layout):
         ("Datum;Zeit", lambda t: f"{t:%d.%m.%Y;%H.%M}"),
         ("Date;Heure", lambda t: f"{t:%d/%m/%Y;%Hh%M}"),
         ("Datum", lambda t: f"{t:%d.%m.%Y %H:%M} Uhr"),
+        ("time", lambda t: f"{t:%F %H:%M} AEDT"),
+        ("time", lambda t: f"{t:%F %I:%M %p} PST"),
         ("Date;Time", lambda t: f"{t:%m/%d/%Y;%I:%M} {'ap'[t.hour >= 12]}"),
         ("Fecha", lambda t: f"{t:%d/%m/%Y %I:%M:%S} {'ap'[t.hour >= 12]}. m."),
         ("time", lambda t: t + pd.Timedelta(seconds=t.hour % 9 - 4)),

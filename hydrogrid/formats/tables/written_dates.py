@@ -36,7 +36,7 @@ _ZONES |= {"edt": -4, "est": -5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _ZONES |= {"cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8, "msk": 3, "hkt": 8, "kst": 9}
 _CLOCK = (
     r"(?P<before>午前|午後)?(?P<hour>\d\d?)(?:[:時.h]?(?P<minute>\d\d|(?<=[:時])\d)分?(?::?(?P<second>\d\d)秒?(?:[.,]\d+)?)?|時)?"
-    rf" ?(?:uhr|h|(?P<half>[ap](?:\.? ?m\.?)?))? ?(?P<zone>{'|'.join(_ZONES)})?"
+    rf" ?(?:uhr|h|(?P<half>[ap](?:\.? ?m\.?|\b)))? ?(?P<zone>{'|'.join(_ZONES)})?"
     r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?"
 )
 _SPELLINGS = [
