@@ -65,5 +65,5 @@ def _projection(grid: Grid, mapping: dict[str, Any]) -> dict[str, Any]:
         for parameter in (crs.source_crs if crs.is_bound else crs).coordinate_operation.params:  # type: ignore[union-attr]
             for name in {"false_easting", "false_northing"} & mapping.keys():
                 if name.removeprefix("false_") in parameter.name.lower():
-                    found[name] = parameter.value * parameter.unit_conversion_factor / metres
+                    found[name] = float(parameter.value) * parameter.unit_conversion_factor / metres
     return found

@@ -6,7 +6,6 @@ from typing import Any
 
 import dask.array as da
 import xarray as xr
-from dask._task_spec import DataNode, Task, TaskRef, convert_legacy_graph, cull
 from dask.core import flatten
 from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
@@ -22,6 +21,10 @@ def read_after(values: xr.Variable, tasks: Sequence[Delayed]) -> xr.Variable:
     """
     if not (values.chunks and values.nbytes > MOST_BYTES_KEPT):
         return values
+    try:
+        from dask._task_spec import DataNode, Task, TaskRef, convert_legacy_graph, cull
+    except ImportError:  # dask may move them, which costs memory and changes no result
+        return values
     array = values.data
     tasks = [task for task in tasks if task.key not in array.dask.layers]
     if all(len(task.dask) == 1 for task in tasks):  # lone tasks follow no earlier pass
@@ -31,7 +34,7 @@ def read_after(values: xr.Variable, tasks: Sequence[Delayed]) -> xr.Variable:
     graph = cull(convert_legacy_graph(dict(array.dask)), blocks)
     repeated = graph if len(graph) <= MOST_TASKS_REPEATED * len(blocks) else {}
     copies = {key: (f"again-{name}", i) for i, key in enumerate(repeated) if not isinstance(graph[key], DataNode)}
-    layer = {}
+    layer: dict[Any, Any] = {}
     for key, copy in copies.items():
         step = graph[key].substitute(copies, key=copy)
         is_first = not any(source in copies for source in graph[key].dependencies)

@@ -135,7 +135,7 @@ def annual_maxima(
         return grid_maxima(rain, settings, options, mask, workers)
     if isinstance(rain, pd.DataFrame) or not isinstance(rain, str | os.PathLike | Iterable):
         raise InputError(f"rain must be a grid in xarray, a pandas Series, or files; not a {type(rain).__name__}.")
-    if not is_grid and not are_grids(files := list_files(rain := names_of(rain))):  # type: ignore[arg-type]
+    if not is_grid and not are_grids(files := list_files(rain := names_of(rain))):
         from hydrogrid.formats.gauges.series_reader import read_gauge
 
         return series_table(read_gauge([*map(Path, files)], reading=options, timezone=timezone), settings)

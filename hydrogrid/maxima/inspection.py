@@ -38,7 +38,7 @@ def inspect(inputs: Inputs, *, site: str | None = None, timezone: str | None = N
     if names:
         refuse_bomb(names[0])
     files = list_files(names)
-    found = {"kind": "", "files": len(files)} | _describe(files, reading, site, timezone)
+    found: dict[str, Any] = {"kind": "", "files": len(files)} | _describe(files, reading, site, timezone)
     given = {**found.pop("advised", {}), **reading.attributes(), "site": site, "timezone": timezone}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in given.items() if value]
     shown = names if len(names) <= _NAMED else ["FILES"]

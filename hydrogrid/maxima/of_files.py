@@ -63,8 +63,8 @@ def write_maxima(inputs: Inputs, output: str | os.PathLike[str], *, update: bool
         for name in ("mask", "basins", "basin_field", "skip_bad", "chunks", "site")
         if name in options
     }
-    engine = partial(nullcontext, LocalEngine(workers))
-    return run_maxima(names_of(inputs), Path(output), MaximaSettings(**options), reading, engine, update=update, **work)
+    engine, settings = nullcontext(LocalEngine(workers)), MaximaSettings(**options)
+    return run_maxima(names_of(inputs), Path(output), settings, reading, lambda: engine, update=update, **work)
 
 
 def run_maxima(

@@ -113,6 +113,7 @@ def strip_of_runs(
             cursors[step] = cursor + 1
             continue
         target, cell, has_gaps, wet_from, wet_to = rain[line], 0, False, width, 0
+        length: Any  # signed, or numba would make the sums below floats
         while cell < width:
             if is_float:
                 given, length = np.float64(floats[cursor]), np.int64(runs[cursor + 1])

@@ -16,7 +16,9 @@ _UNFIT = NO_VALUE - 1  # in place of a value that 16 bits do not hold
 
 
 class Coding(Protocol):
-    """How values are stored. It can be hashed."""
+    """How values are stored."""
+
+    def __hash__(self) -> int: ...
 
     def unpack(self, stored: np.ndarray) -> np.ndarray:
         """The values, NaN where missing."""

@@ -65,7 +65,7 @@ def cut_runs(
                 value, stop = np.int64(values[run]), min(stops[run], edge)
                 if unit == FLOATS:
                     words[used], words[used + 1] = value, stop - cell
-                    has_value |= value & 0x7FFFFFFF <= 0x7F800000  # not NaN
+                    has_value |= bool(value & 0x7FFFFFFF <= 0x7F800000)  # not NaN
                     used += 2
                 else:
                     words[used] = value << 16 | (stop - cell)

@@ -79,7 +79,7 @@ class Writer:
                     stored[...] = values[name].astype(object) if stored.dtype is str else values[name]
             handle.setncatts(_storable(dataset.attrs))
         with self._locked():
-            for name, variable in dataset.variables.items():
+            for name, variable in ((str(key), value) for key, value in dataset.variables.items()):
                 if record in variable.dims:
                     self._stored(str(name)).resize(variable.shape)
         for name in self._layouts:

@@ -62,7 +62,7 @@ def describe_archive(files: Paths, options: ReadingOptions, timezone: str | None
     clock, meanings = clock_of(steps, timezone, options)
     meaning, grid, seconds = meanings[steps.source(-1).form], grid_of(steps, options), 60 * cadence_of(steps, clock)
     expected = int(np.ptp(steps.stamps)) // seconds + 1
-    described = {
+    described: dict[str, Any] = {
         "kind": "archive",
         "format": steps.source(0).form.format,
         "variable": meaning.name,
@@ -133,7 +133,7 @@ def _read_some(steps: Steps, meanings: Any, grid: Grid) -> tuple[Evidence, list[
     cells, rows, window = grid.shape[0] * grid.shape[1], steps.rows, Tile(*(slice(0, size) for size in grid.shape))
     length = max(min(_VALUES_IN_A_ROW // cells, _MOST_FILES_IN_A_ROW * len(rows) // len(steps.sources)), 1)
     length += meanings[steps.source(0).form].is_total  # its first step is only the base of the next
-    evidence, largest, count, faults = Evidence(), [], 0, []
+    evidence, largest, count, faults = Evidence(), [], 0, list[str]()
     until = time.monotonic() + SECONDS
     for number, stretch in enumerate(_spread(-(-len(rows) // length)), 1):
         own = rows[stretch * length : (stretch + 1) * length]

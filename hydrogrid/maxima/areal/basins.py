@@ -151,7 +151,7 @@ def write_table(maxima: Path, polygons: Polygons, settings: MaximaSettings, targ
     values = dataset["annual_maximum"].values.reshape(-1, settings.ranks, len(years), len(names))
     is_covered = dataset["coverage"].values.reshape(len(years), -1).any(axis=0)
     if not is_covered.all():
-        listed = ", ".join(name for name, covered in zip(names, is_covered, strict=True) if not covered)
+        listed = ", ".join(names[basin] for basin in np.flatnonzero(~is_covered))
         complaint = f"cells with values never cover --min-area-share ({settings.min_area_share:g}) of: {listed}."
         if not is_covered.any():
             raise InputError(f"{polygons.source}: {complaint} Lower the share, or give a grid that holds them.")

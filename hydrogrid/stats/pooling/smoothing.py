@@ -38,7 +38,7 @@ class Smoothed(NamedTuple):
     def at(self, rows: Array, eastings: Array) -> Floats:
         """The sums (field, cell) around these cells."""
         result = np.empty((len(self.sums), len(rows)))
-        _interpolate(self.sums, *self.blocks, *(np.asarray(each, np.int32) for each in (rows, eastings)), result)
+        _interpolate(self.sums, *self.blocks, np.asarray(rows, np.int32), np.asarray(eastings, np.int32), result)
         return result
 
 

@@ -53,8 +53,8 @@ class Odim(RadarFormat):
 
     def grid(self, file: File, form: Form, options: ReadingOptions) -> Grid:
         with hdf5_files.opened(file) as hdf5:
-            text, *sides = (_found(hdf5, form.layout[0], "where", name) for name in ("projdef", "xscale", "yscale"))
-            sides = [float(side or 0) for side in sides]
+            text, *given = (_found(hdf5, form.layout[0], "where", name) for name in ("projdef", "xscale", "yscale"))
+            sides = [float(side or 0) for side in given]
         crs, axes = crs_of(options.crs or in_metres(text)), []
         for ends, side, count in zip(
             projected(crs, form.marks[::2], form.marks[1::2]), sides, form.shape[::-1], strict=True

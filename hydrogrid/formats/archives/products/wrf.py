@@ -90,7 +90,8 @@ class Wrf(ArchiveFormat):
         key = slice(first, int(positions.max()) + 1), *window
         with _opened(file) as handle:
             # In single precision, a total of years would lose an hour's drizzle.
-            return sum(factor * handle[name][key].astype(float) for name, factor in form.layout)[positions - first]
+            total = sum(factor * handle[name][key].astype(float) for name, factor in form.layout)
+        return np.asarray(total)[positions - first]
 
     def has_same_grid(self, form: Form, other: Form) -> bool:
         return bool(np.allclose(form.marks, other.marks, rtol=0, atol=1e-4))
