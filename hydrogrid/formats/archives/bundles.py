@@ -37,8 +37,9 @@ def refuse_bomb(path: str) -> None:
     with naming(path), suppress(OSError, EOFError), open(path, "rb") as file:
         if packing_of(file.read(4)) == GZIP:
             stream = Unpacked(file, GZIP, (path, version_of(path)))
-            is_tar = stream.read(512)[257:262] == b"ustar"  # whose members are judged one by one
-            while not is_tar and stream.read(2**22) and stream.tell() > MAX_RATIO * stream.packed:
+            stream.read(START_BYTES)
+            # A tar file of many dry steps packs as well as a bomb, so its next member's header ends the doubt.
+            while (piece := stream.read(2**22)) and b"ustar" not in piece and stream.tell() > MAX_RATIO * stream.packed:
                 _check_ratio(stream.tell(), stream.packed)
 
 

@@ -15,6 +15,7 @@ import pytest
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.archives import streams
+from hydrogrid.formats.archives.bundles import refuse_bomb
 from hydrogrid.formats.archives.products import radolan
 from tests.formats.archives import writers
 from tests.formats.archives.reading import steps_of
@@ -47,6 +48,14 @@ def test_a_bomb_is_refused_before_much_of_it_is_unpacked(name, is_tar, monkeypat
     folder = saved({f"{NAME}.gz": bomb(b"" if name == "zeros" else SOURCES[name].write(DEPTHS, FIRST), is_tar, 2)})
     with pytest.raises(InputError, match=NAME):
         steps_of(f"{folder}/{NAME}.gz")
+
+
+def test_a_tar_bomb_is_known_by_its_start_but_dry_steps_pass():
+    Path("bomb.tgz").write_bytes(bomb(b"", True, 1))
+    with pytest.raises(InputError, match="packs so well"):
+        refuse_bomb("bomb.tgz")
+    Path("dry.tgz").write_bytes(gzip.compress(tar({"a": bytes(2**21)})[:-8192]) * 150)
+    refuse_bomb("dry.tgz")
 
 
 def test_a_grib_message_with_a_false_unit_of_time():
