@@ -110,7 +110,7 @@ def test_spellings_of_one_site_are_one_site(cli, tmp_path):
 
 
 def test_a_repeated_year_is_refused(cli, tmp_path):
-    path = write_table(tmp_path / "t.csv", place=["a", "b"] * 15, year=YEARS // 2 * 2, rain_mm=gumbel_record())
+    path = write_table(tmp_path / "t.csv", valley=["a", "b"] * 15, year=YEARS // 2 * 2, rain_mm=gumbel_record())
     assert "--site-column" in cli("site", path, code=2).stderr
 
 
