@@ -32,7 +32,8 @@ def prepare() -> None:
     for name in _UNUSED:
         sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     _reuse_memory()
-    gc.set_threshold(100_000, 50, 100)  # the imports make no garbage, and collecting during them is slow
+    gc.set_threshold(600_000)  # the imports make no garbage, and collecting during them is slow
+    gc.callbacks.append(lambda *_: gc.set_threshold(100_000, 50, 100))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure") and stream.encoding.lower() in (
             "ascii",

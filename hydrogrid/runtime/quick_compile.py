@@ -3,13 +3,16 @@ any error a kernel is compiled again in the plain way.
 """
 
 import logging
-from functools import cached_property
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, cached_property
 from typing import Any
 
 from numba.core import types
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from hydrogrid.runtime.compile_cache import KernelCache
@@ -64,6 +67,29 @@ class _Inner(CPUDispatcher):
         self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=key)
 
 
+@cache
+def _operator_type(context: Any, function: Any, args: tuple[Any, ...]) -> Any:
+    return type(context).resolve_function_type(context, function, args, {})
+
+
+@contextmanager
+def _remembering_operators(context: Any) -> Iterator[None]:
+    """Numba searches all its rules, those for arrays too, at every sum and comparison of two numbers."""
+
+    def resolve(function: Any, args: Any, kws: Any) -> Any:
+        is_operator = getattr(getattr(function, "typing_key", function), "__module__", "") == "_operator"
+        if is_operator and not kws and all(isinstance(one, types.Number | types.Boolean) for one in args):
+            return _operator_type(context, function, tuple(args))
+        return type(context).resolve_function_type(context, function, args, kws)
+
+    with global_compiler_lock:
+        context.resolve_function_type = resolve
+        try:
+            yield
+        finally:
+            del context.resolve_function_type
+
+
 class Kernel(CPUDispatcher):
     is_plain = False  # for all kernels, from the first error on
 
@@ -83,7 +109,8 @@ class Kernel(CPUDispatcher):
     def compile(self, sig: Any) -> Any:
         if not Kernel.is_plain:
             try:
-                return super().compile(sig)
+                with _remembering_operators(self.typingctx):
+                    return super().compile(sig)
             except Exception as error:
                 log.debug("From %s on, kernels are compiled plainly and not kept: %r", self.__name__, error)
                 Kernel.is_plain = True

@@ -10,7 +10,7 @@ from hydrogrid.formats.netcdf.inflating import InflatedArray
 from hydrogrid.formats.netcdf.lazy_reader import StoredArray
 
 SHAPE = 21, 50, 70
-KEYS = (slice(None),) * 3, (slice(3, 19), slice(31, 50), slice(5, 66)), (slice(20, 21), slice(0, 1), slice(69, 70))
+KEYS = np.s_[:, :, :], np.s_[3:19, 31:50, 5:66], np.s_[20:21, 0:1, 69:70], np.s_[5:, :32, :40]
 PACKED = {"scale_factor": 0.01, "add_offset": np.float32(1.5), "missing_value": "7", "valid_range": np.int16([2, 120])}
 
 

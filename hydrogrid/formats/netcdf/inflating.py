@@ -36,16 +36,21 @@ class InflatedArray(StoredArray):
             read = stored.id.read_direct_chunk
             deflated = [read(tuple(start for start, _, _ in overlap)) for overlap in overlaps]
         self._check_unchanged()
-        raw, words = np.empty([len(span) for span in spans], chunk.dtype), chunk.reshape(-1).view(f"u{chunk.itemsize}")
+        raw = np.empty([len(span) for span in spans], chunk.dtype)
         for overlap, (skipped_filters, data) in zip(overlaps, deflated, strict=True):
             stream = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_ZLIB)
             plain = stream.decompress(data, chunk.nbytes + 1)
             if skipped_filters or len(plain) != chunk.nbytes or not stream.eof:
                 raise ValueError("not a whole chunk")
             _, source, target = zip(*overlap, strict=True)
-            if is_shuffled:
-                unshuffle(tuple(np.frombuffer(plain, np.uint8).reshape(chunk.itemsize, -1)), words)
-            raw[target] = (chunk if is_shuffled else np.frombuffer(plain, chunk.dtype).reshape(chunk.shape))[source]
+            data, part = np.frombuffer(plain, np.uint8), raw[target]
+            if not is_shuffled:
+                part[:] = data.view(chunk.dtype).reshape(chunk.shape)[source]
+                continue
+            whole = part if part.shape == chunk.shape and part.flags.c_contiguous else chunk
+            unshuffle(tuple(data.reshape(chunk.itemsize, -1)), whole.reshape(-1).view(f"u{chunk.itemsize}"))
+            if whole is chunk:
+                part[:] = chunk[source]
         return unpacked(raw, rules, self.dtype, self.keeps_invalid)
 
 
