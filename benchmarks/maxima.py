@@ -68,6 +68,8 @@ def main() -> None:
     cost = measure("maxima", folder, "--durations", "60min,24h", *common, repeats=2)
     show(f"maxima, 60min and 24h: CPU time a file, whole command, {FILES} files", 1e3 * cost.cpu / FILES, "ms")
     show("  times as fast as nakametpy reads", peer * FILES / cost.cpu, "x", at_least=80)
+    start_up = measure("maxima", files[1], files[2], "--durations", "60min,24h", *common)
+    show("  the same, less a run on two files", peer * (FILES - 2) / (cost.cpu - start_up.cpu), "x")
     show("  peak memory", cost.memory, "MB", at_most=2000)
     show("  projected for 16 years: CPU time", cost.cpu / FILES * FILES_IN_16_YEARS / 60, "min")
     show("  projected for 16 years: wall time here", cost.wall / FILES * FILES_IN_16_YEARS / 60, "min")

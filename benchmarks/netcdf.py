@@ -66,8 +66,9 @@ def main() -> None:
         ["maxima", paths[0], "--durations", "24h", "--min-coverage", 0, "--bbox", 0, 40, 1, 41, "-o", output],
         *([*job, "--workers", workers] for workers in (1, 2)),
     )
-    _, one, two = np.median([[measure(*run, repeats=1).wall for run in runs] for _ in range(5)], axis=0)
+    start_up, one, two = np.median([[measure(*run, repeats=1).wall for run in runs] for _ in range(5)], axis=0)
     show("two workers over one, whole command", one / two, "x", at_least=1.6)
+    show("  start-up aside", (one - start_up) / (two - start_up), "x")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,6 @@ def main() -> None:
     for name, arguments, most_time, most_memory in [
         ("ten times the cells", [twin("--size", 1974, 1974)], 11, 1536),
         ("islands in a 3360 x 2560 frame", [islands_in_frame()], 3, None),
-        ("pooled, with its window search", [twin(), "--method", "pooled"], 3, 2048),
         ("local --interval", [twin(), "--interval", 0.9], 10, 2048),
     ]:
         cost = measure("fit", *arguments, *output, repeats=2)

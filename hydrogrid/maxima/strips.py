@@ -103,7 +103,7 @@ def strip_of_runs(
         cursor = cursors[step]
         if cursor < 0:
             continue
-        is_float = units[step] == 0
+        unit, is_float = units[step], units[step] == 0
         if is_float and runs[cursor + 1] == width and not floats[cursor] > 0:
             index[step] = DRY if floats[cursor] == 0 else ABSENT
             cursors[step] = cursor + 2
@@ -115,13 +115,14 @@ def strip_of_runs(
         target, cell, has_gaps, wet_from, wet_to = rain[line], 0, False, width, 0
         length: Any  # signed, or numba would make the sums below floats
         while cell < width:
+            at = np.uint64(cursor)  # an index without a sign needs no test for counting from the end
             if is_float:
-                given, length = np.float64(floats[cursor]), np.int64(runs[cursor + 1])
+                given, length = np.float64(floats[at]), np.int64(runs[cursor + 1])
                 depth = max(np.rint(given * QUANTA), 1.0) if given > 0 else 0.0 if given == 0 else MISSING
                 cursor += 1
             else:
-                value, length = runs[cursor] >> 16, np.int64(runs[cursor] & 0xFFFF)
-                depth = MISSING if value == NO_VALUE else np.rint(value * units[step])
+                value, length = np.int64(runs[at] >> 16), np.int64(runs[at] & 0xFFFF)
+                depth = MISSING if value == NO_VALUE else np.rint(value * unit)
             has_gaps |= depth < 0
             wet_from, wet_to = min(wet_from, cell if depth > 0 else width), cell + length if depth > 0 else wet_to
             # Most runs are short. One fixed store that overshoots is far quicker than a loop of unknown length.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -64,9 +64,10 @@ class Batch:
             if kind is int:
                 yield TileRain.missing(sum(parts))
             elif kind is _Cut:
-                words = [part.words[part.starts[number] : part.starts[number + 1]] for part in parts]
-                sizes = np.array([len(one) for one in words])
-                yield TileRain(np.concatenate(words), np.where(sizes > 0, np.cumsum(sizes) - sizes, -1))
+                words = [words[starts[number] : starts[number + 1]] for words, starts in parts]
+                firsts = accumulate(map(len, words), initial=0)
+                places = [first if len(one) else -1 for one, first in zip(words, firsts, strict=False)]
+                yield TileRain(np.concatenate(words), np.array(places))
             else:
                 for depths in (part[(slice(None), *[layer] * (part.ndim - 3), *tile)] for part in parts):
                     is_blank = np.isnan(depths[:, 0, 0]).all() and np.isnan(depths).all()
