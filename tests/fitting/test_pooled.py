@@ -81,7 +81,7 @@ def test_artefacts_do_not_spread(twin, fits, fault):
     if fault in ("patch", "blocked beam"):
         bad[:] = False
         bad[np.s_[50:56, 50:56] if fault == "patch" else np.s_[90:92, 20:80]] = True
-    values[3 if fault == "absurd year" else slice(None), bad] *= {"absurd year": 1e34, "blocked beam": 0.2}.get(
+    values[3 if fault == "absurd year" else slice(None), bad] *= {"absurd year": 1e4, "blocked beam": 0.2}.get(
         fault, 10
     )
     result = hydrogrid.fit(twin[0].copy(data=values), method="pooled")
@@ -94,6 +94,14 @@ def test_artefacts_do_not_spread(twin, fits, fault):
             hydrogrid.point(result, at=(result.lat.values[row], result.lon.values[column]))[0]["artefact"] == "odd_year"
         )
     assert rms((hundred(result) / hundred(fits["pooled"])).values[~bad]) < 0.01
+
+
+def test_an_undeclared_fill_value_is_a_missing_year(twin):
+    filled, blank = (twin[0][:, :20, :20].copy() for _ in range(2))
+    filled[3, 5, 5], blank[3, 5, 5] = 1e34, np.nan
+    found, expected = (hydrogrid.fit(maxima, method="pooled") for maxima in (filled, blank))
+    assert found.return_level.equals(expected.return_level)
+    assert "1e+34" in found.input_reading
 
 
 def test_a_coast_and_short_records_bring_no_bias():
