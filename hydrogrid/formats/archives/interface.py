@@ -30,6 +30,7 @@ class Form(NamedTuple):
     timezone: str = Clock.timezone  # in which the years turn, unless --timezone is given
     layout: tuple[Any, ...] = ()  # the format's own notes for `read`
     block: int = 1  # steps that are best read together
+    origin: int = 0  # the stamp at which its running totals began, if the file says
 
 
 class Contents(NamedTuple):

@@ -8,7 +8,13 @@ from hydrogrid.errors import InputError
 from hydrogrid.formats.archives.interface import CompanionFile
 
 _YEAR = r"(?<!\d)(?P<Y>(?:18|19|20|21)\d\d)"
-_CLOCK = r"(?:(?:[-_.T ]|[-_]S)?(?P<H>\d\d)(?:[-_.:h]?(?P<M>\d\d)(?:[-_.:]?(?P<S>\d\d))?)?(?!\d|h(?:r|our)?\b|h_))?"
+_UNIT = r"(?:h|hrs?|hours?|mins?|k?m|mm|deg|d|days?)(?![a-zA-Z\d])"  # after a number that is no time of day
+_CLOCK = (
+    r"(?:(?:[-_.T ]|[-_]S)?(?P<H>\d\d)(?:(?P<mark>[-_.:h]?)(?P<M>\d\d)(?:(?P=mark)(?P<S>\d\d))?)?"
+    rf"(?!\d|(?<!h\d\d){_UNIT}))?"
+)
+_ZONE = re.compile(r"T[\d:]+(\+|(?<=:\d\d:\d\d)-)(\d\d):?(\d\d)(?!\d)")  # ISO 8601's
+_GRANULE_END = re.compile(r"-S\d{6}-E(\d\d)(\d\d)59(?:.*\.(\d+)(hr|day)\.)?")  # NASA's
 _GUESSES = (
     re.compile(rf"{_YEAR}(?P<gap>[-_./]?)(?P<m>0[1-9]|1[0-2])(?P=gap)(?P<d>[0-3]\d){_CLOCK}(?!\d)"),
     re.compile(rf"{_YEAR}(?P<j>[0-3]\d\d)(?:[-_.T](?P<H>\d\d)(?P<M>\d\d)?)?(?!\d)"),
@@ -44,6 +50,14 @@ def time_in_name(path: str, time_format: str | None) -> tuple[int, int | None]:
         stamps = [_stamp(match) for match in matches]
     except InputError:
         stamps = []
+    if zone := _ZONE.search(name):
+        stamps = [stamp - int(f"{zone[1]}60") * (60 * int(zone[2]) + int(zone[3])) for stamp in stamps]
+    if len(set(stamps)) == 1 and (granule := _GRANULE_END.search(name)):
+        end = stamps[0] // 86400 * 86400 + 3600 * int(granule[1]) + 60 * (int(granule[2]) + 1)
+        # Longer totals are named after their last half hour.
+        minutes = int(granule[3] or 0) * (60 if granule[4] == "hr" else 1440) or (end - stamps[0]) // 60
+        if minutes > 0:
+            return end, minutes
     if len(set(stamps)) == 1:
         return stamps[0], None
     if len(stamps) == 2 and all(match["H"] for match in matches) and 60 <= stamps[1] - stamps[0] <= 86400:

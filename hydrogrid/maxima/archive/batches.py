@@ -57,6 +57,7 @@ class Batch:
 
     parts: list[np.ndarray | _Cut | int]
     report: Report = field(repr=False)
+    origins: np.ndarray | tuple[()] = field(default=(), repr=False)  # of each step, as its form has it
 
     def rain_of(self, number: int, tile: Tile, layer: int) -> Iterator[TileRain]:
         for kind, group in groupby(self.parts, type):
@@ -139,7 +140,8 @@ def read_batch(pieces: Sequence[Piece], meanings: Mapping[Form, Meaning], window
             stamps = np.concatenate([pieces[n].stamps for n in numbers])
             depths = in_millimetres(values.reshape(len(values), -1), stamps, shared, evidence)
             parts[numbers[0]] = [depths.reshape(values.shape)]
-    return Batch([part for own in parts for part in own], Report(firsts[-1], sorted(faults), evidence))
+    origins = np.repeat([piece.source.form.origin for piece in pieces], np.diff(firsts))
+    return Batch([part for own in parts for part in own], Report(firsts[-1], sorted(faults), evidence), origins)
 
 
 def averaged(averaging: Averaging, batch: Batch) -> Batch:
@@ -152,5 +154,10 @@ def differenced(
     """The rain of a round's running totals, and what the next round needs. A reset shows in the whole grid at once."""
     totals = np.concatenate([batch.depths(shape) for batch in batches])
     seconds, is_daily, evidence = 60 * (meaning.period or 0), meaning.accumulated == "daily", Evidence()
+    origins = np.concatenate([batch.origins for batch in batches])
+    is_new = np.diff(origins, prepend=(carried or {}).get("origin", origins[:1])) != 0
     rain, carried = differences(totals.reshape(len(totals), -1), stamps, seconds, is_daily, carried)
+    # Another run's first total is one step's rain only if no spin-up was cut off before it.
+    rain[is_new & (stamps - origins != seconds)] = np.nan
+    carried["origin"] = origins[-1:]
     return Batch([screened(rain, stamps, meaning, evidence).reshape(totals.shape)], Report(0, [], evidence)), carried

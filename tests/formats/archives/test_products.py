@@ -102,6 +102,15 @@ def test_a_prj_file_places_an_ascii_grid_in_a_folder_or_a_bundle():
         ("chirps-v2.0.2019.07.01.tif", None, "2019-07-01", None),
         ("rain_2019-07-01T12-30-00_v2.tif", None, "2019-07-01T12:30", None),
         ("p_20190701_24h.tif", None, "2019-07-01", None),
+        ("p_20190701_12km.tif", None, "2019-07-01", None),
+        ("p_201907011230_10min.tif", None, "2019-07-01T12:30", None),
+        ("p_201907011230_60min.tif", None, "2019-07-01T12:30", None),
+        ("p_201907011230_02.tif", None, "2019-07-01T12:30", None),
+        ("p_20190701_12h30m.tif", None, "2019-07-01T12:30", None),
+        ("p_2019-07-01T12:00+09:00.tif", None, "2019-07-01T03", None),
+        ("p_2019-07-01T12:00:00-03:30.tif", None, "2019-07-01T15:30", None),
+        ("3B-HHR-L.MS.MRG.3IMERG.20190701-S233000-E235959.1410.V06B.30min.tif", None, "2019-07-02", 30),
+        ("3B-HHR-L.MS.MRG.3IMERG.20190701-S023000-E025959.0150.V06B.3hr.tif", None, "2019-07-01T03", 180),
         ("A2019182.1230.tif", None, "2019-07-01T12:30", None),
         ("sum_201907011100_201907011200.asc", None, "2019-07-01T12", 60),
         ("2019/07/01/r_1230.tif", "%Y/%m/%d/r_%H%M", "2019-07-01T12:30", None),
@@ -156,6 +165,27 @@ def test_other_tiffs_go_through_gdal(profile):
 def test_crs_places_a_geotiff_that_has_none():
     found = read(writers.geotiff(ONE, crs=None), f"{DATED}.tif", crs="EPSG:32632")
     assert place_of(found.grid, 1, 5) == pytest.approx(SOURCES["GeoTIFF"].place(1, 5))
+
+
+def test_a_projection_is_refused_for_a_geotiff_in_degrees(monkeypatch):
+    place = writers.rasterio.Affine(0.1, 0, 10, 0, -0.1, 50)
+    monkeypatch.setattr(writers.rasterio, "Affine", lambda *_: place)
+    data = writers.geotiff(ONE, crs="EPSG:4326")
+    monkeypatch.undo()
+    with pytest.raises(InputError, match="in degrees"):
+        read(data, f"{DATED}.tif", crs="EPSG:32632")
+
+
+@pytest.mark.parametrize("dtype", ["float32", "uint8"])
+def test_a_geotiffs_mask_band_hides_its_cells(dtype):
+    data = writers.geotiff(np.array([[1, 200], [3, 0]], dtype), units="mm", mask=np.array([[True, False], [True] * 2]))
+    np.testing.assert_array_equal(read(data, f"{DATED}.tif").values[0], [[1, np.nan], [3, 0]])
+
+
+@pytest.mark.parametrize(("dtype", "depth"), [("int16", 2.5), ("float32", 25)])
+def test_a_scale_among_the_tags_unpacks_only_whole_numbers(dtype, depth):
+    data = writers.geotiff(np.full((2, 2), 25, dtype), tags={"scale_factor": "0.1", "units": "mm"})
+    np.testing.assert_allclose(read(data, f"{DATED}.tif").values, depth)
 
 
 def test_knmis_later_files_have_more_images_and_metres():
@@ -235,11 +265,61 @@ def test_grib_of_many_messages_and_variables(cli):
     np.testing.assert_allclose(found, RAIN.sum(axis=0), atol=1e-4)
 
 
-def test_grib_totals_since_midnight_are_differenced(cli):
-    keys = {"sample": "regular_ll_sfc_grib1", "paramId": 228, "marsClass": "l5", "marsType": "fc"}
-    day = rain(24)
-    messages = [writers.grib(one / 1000, FIRST - 12 * HOUR, (0, n), **keys) for n, one in enumerate(day.cumsum(0), 1)]
+def ecmwf(depths, hour, steps, **keys):
+    """A total in GRIB 1, of the run that starts at that hour of the first day."""
+    keys = {"sample": "regular_ll_sfc_grib1", "paramId": 228, "marsType": "fc"} | keys
+    keys |= {"stepType": "instant", "stepRange": str(steps[1])} if steps[0] == steps[1] else {}
+    return writers.grib(depths / 1000, FIRST + (hour - 12) * HOUR, steps, **keys)
+
+
+@pytest.mark.parametrize(("kind", "hours"), [("l5", 24), ("l5", 1), ("l5", 0), ("ei", 0)])
+def test_grib_totals_since_midnight_are_differenced_whatever_hours_they_name(cli, kind, hours):
+    totals = enumerate((day := rain(24)).cumsum(0), 1)
+    messages = [ecmwf(one, 0, (max(n - hours, 0), n), marsClass=kind) for n, one in totals]
     np.testing.assert_allclose(maxima(cli, {"land.grib": b"".join(messages)}), day.max(axis=0), atol=1e-3)
+
+
+@pytest.mark.parametrize("hours", [0, 1])
+def test_era5s_hours_are_not_differenced(cli, hours):
+    messages = [ecmwf(one, 6, (n - hours, n), marsClass="ea") for n, one in enumerate(RAIN, 1)]
+    np.testing.assert_allclose(maxima(cli, {"era5.grib": b"".join(messages)}), RAIN.max(axis=0), atol=1e-3)
+
+
+def test_running_totals_in_a_file_each_ask_for_the_option(cli):
+    files = {f"{n}.grib": ecmwf(one, 0, (n, n), marsClass="l5") for n, one in enumerate(RAIN.cumsum(0), 1)}
+    assert "--accumulated" in maxima(cli, files, code=2)
+    np.testing.assert_allclose(maxima(cli, files, "--accumulated", "daily"), RAIN[1:].max(axis=0), atol=1e-3)
+
+
+def test_hours_beside_a_longer_total_are_no_running_total(cli):
+    messages = [writers.grib(one, FIRST + n * HOUR) for n, one in enumerate(RAIN[:3])]
+    files = {"both.grib": b"".join([*messages, writers.grib(RAIN.sum(axis=0), FIRST, (0, 6))])}
+    assert "--period" in maxima(cli, files, code=2)
+    np.testing.assert_allclose(maxima(cli, files, "--period", "1h"), RAIN[:3].max(axis=0), atol=1e-4)
+
+
+def test_a_grib_range_that_counts_backwards():
+    found = read(writers.grib(ONE, FIRST, (0, 0), forecastTime=24, lengthOfTimeRange=2**32 - 24))
+    assert (found.form.declared.period, list(found.stamps)) == (1440, [seconds(FIRST)])
+
+
+def test_monthly_means_and_ensembles_are_refused_by_name(cli):
+    assert "monthly means" in maxima(cli, {"a.grib": ecmwf(ONE, 0, (0, 24), marsClass="ea", marsStream="moda")}, code=2)
+    members = [ecmwf(ONE, 6, (0, 3), marsClass="ea", marsStream="enda", number=n) for n in range(2)]
+    assert "ensemble" in maxima(cli, {"b.grib": b"".join(members)}, code=2)
+
+
+@pytest.mark.parametrize("spin_up", [1, 12])
+@pytest.mark.parametrize("is_update", [False, True])
+def test_a_later_wrf_runs_spin_up_is_not_one_steps_rain(cli, spin_up, is_update):
+    """The first run ends at 100 mm. The second has 40 mm at its first output, and 2 mm an hour from then on."""
+    files = {}
+    for run, (total, lead) in enumerate([(96, 48), (40, spin_up)]):
+        times, totals = [FIRST + (3 * run + n) * HOUR for n in range(3)], np.ones((3, *SHAPE)).cumsum(0) * 2 - 2 + total
+        files[f"wrfout{run}"] = saved_by(writers.write_wrf, totals, times, began=times[0] - lead * HOUR)
+        if is_update or run:
+            found = maxima(cli, dict([*files.items()][run * is_update :]), *["--update"] * is_update)
+    np.testing.assert_allclose(found, 40 if spin_up == 1 else 2)
 
 
 REFUSED = {

@@ -187,13 +187,15 @@ def grib(values, reference, hours=(0, 1), sample="regular_ll_sfc_grib2", **keys)
     return message
 
 
-def geotiff(values, crs="EPSG:32632", units=None, scale=None, tags=None, names=(), side=1000, **profile):
+def geotiff(values, crs="EPSG:32632", units=None, scale=None, tags=None, names=(), side=1000, mask=None, **profile):
     """The values as they are, in one band or several. The north-west corner is at x = 400 km and y = 5,000 km."""
     bands = values.reshape(-1, *values.shape[-2:])
     place = rasterio.Affine(side, 0, 400_000, 0, -side, 5_000_000)
     with rasterio.MemoryFile() as memory:
         with memory.open("GTiff", *bands.shape[::-1], crs, place, values.dtype, **profile) as file:
             file.write(bands)
+            if mask is not None:
+                file.write_mask(mask)
             file.update_tags(**tags or {})
             for name, value in {"units": units and [units], "scales": scale and [scale], "descriptions": names}.items():
                 if value:
@@ -219,7 +221,7 @@ def write_rainfields(path, depths, time, minutes=10):
         rain.setncatts({"units": "kg m-2", "scale_factor": 0.05, "grid_mapping": "proj"})
 
 
-def write_wrf(path, totals, times, bucket=-1.0, drift=0, kind="NETCDF3_64BIT_OFFSET"):
+def write_wrf(path, totals, times, bucket=-1.0, drift=0, kind="NETCDF3_64BIT_OFFSET", began=None):
     """Totals (step, row, column) from the south-west, on 3 km of a Lambert grid. The first cell is at 40°N 98°W."""
     projection = pyproj.Proj("+proj=lcc +lat_1=30 +lat_2=60 +lat_0=40 +lon_0=-98 +R=6370000")
     step, row, column = np.indices(totals.shape)
@@ -233,6 +235,7 @@ def write_wrf(path, totals, times, bucket=-1.0, drift=0, kind="NETCDF3_64BIT_OFF
             file.createDimension(dim, size)
         file.setncatts({"MAP_PROJ": 1, "TRUELAT1": 30.0, "TRUELAT2": 60.0, "MOAD_CEN_LAT": 39.0, "STAND_LON": -98.0})
         file.setncatts({"DX": 3000.0, "DY": 3000.0, "BUCKET_MM": bucket})
+        file.setncatts({"SIMULATION_START_DATE": f"{began:%Y-%m-%d_%H:%M:%S}"} if began else {})
         file.createVariable("Times", "S1", dims[::3])[:] = [list(f"{time:%Y-%m-%d_%H:%M:%S}") for time in times]
         for name, values in fields.items():
             file.createVariable(name, "i4" if name[0] == "I" else "f4", dims[:3])[:] = values

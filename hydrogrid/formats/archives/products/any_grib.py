@@ -28,6 +28,7 @@ _RAIN = ("tp", "tprate", "avg_tprate", "mtpr", "prate", "avg_prate", "tpratsfc")
 # By GRIB 2's three numbers, or GRIB 1's one, for a centre whose tables ecCodes lacks.
 _WMO_RAIN = {"0.1.8": "tp", "0.1.52": "tprate", "0.1.7": "prate", "61": "tp", "59": "prate"}
 _REANALYSES = {"ea", "e5", "e6", "l5", "l6", "ei", "e4", "er", "e2", "ep", "em", "el", "rr", "ur"}  # ECMWF's classes
+_MONTHLY_STREAMS, _MONTHLY_KINDS = {"moda", "mnth", "edmo", "edmm"}, {"avgad", "avgas", "avgfc", "avgid", "avgua"}
 _NCEP, _NCEP_ANALYSES = 7, {109, 118, 140, 141, 152, 180, 182, 195, 197}  # RTMA, URMA, NARR, Stage IV, CFSR...
 # With another unit, ecCodes may divide by zero and end the process.
 _TIME_UNITS = {None, 0, 1, 2, 3, 4, 10, 11, 12, 13, 14, 254}
@@ -68,6 +69,8 @@ class AnyGrib(ArchiveFormat):
         with _message(file.read(*messages[0][:2])) as key:
             if _is_forecast(key) and not options.variable:
                 raise InputError(f"this is a forecast. Give analyses, or --variable {name} if a model's rain is meant.")
+            if key("marsStream") in _MONTHLY_STREAMS or key("stepType") in _MONTHLY_KINDS:
+                raise InputError("it holds monthly means, which have no extremes. Give the hourly data.")
             shape, marks = marks_of(key)
             units, kind, description = key("units"), key("stepType"), key("name")
         if units == "unknown" and name in _WMO_RAIN.values():
@@ -165,6 +168,7 @@ def _index(file: File) -> dict[str, list[Message]]:
     """Each variable's messages."""
     found: dict[str, list[Message]] = {}
     grids: dict[str, tuple[Any, ...]] = {}
+    members: dict[str, int] = {}
     with open(file.on_disk(), "rb") as stream, _library() as eccodes:
         with mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
             _check_sections(data)
@@ -177,15 +181,31 @@ def _index(file: File) -> dict[str, list[Message]]:
                 grid = key("gridType"), key("Ni"), key("Nj"), key("latitudeOfFirstGridPoint"), key("scanningMode")
                 if grids.setdefault(name, grid) != grid:
                     raise InputError(f"'{name}' is on several grids in it. Keep one, as grib_copy can.")
+                if members.setdefault(name, member := key("number:i") or 0) != member and name in _RAIN:
+                    raise InputError(f"'{name}' has several members of an ensemble in it. Keep one, as grib_copy can.")
                 stop = offset + eccodes.codes_get_message_size(handle)
-                (year, month), day = divmod(key("validityDate") // 100, 100), key("validityDate") % 100
-                end = stamp_of(year, month, day, *divmod(key("validityTime"), 100))
-                eccodes.codes_set(handle, "stepUnits", "m")
-                start = end - 60 * (key("endStep:i") - key("startStep:i"))
-                found.setdefault(name, []).append(Message(offset, stop - offset, start, end))
+                found.setdefault(name, []).append(Message(offset, stop - offset, *_covered(eccodes, handle, key)))
     if not found or SIGNATURE.startswith(file.read(stop, 4) or b"-"):
         raise InputError("the GRIB file is cut off or damaged. Copy it again.")
     return found
+
+
+def _covered(eccodes: Any, handle: Any, key: Keys) -> tuple[int, int]:
+    """The start and the end of what a message covers."""
+    if (key("lengthOfTimeRange:i") or 0) > 2**32 - 2**16 and key("indicatorOfUnitForTimeRange:i") == 1:
+        # Canada's analyses count their hours backwards, which ecCodes takes for half a million years.
+        end = stamp_of(*(key(f"{part}OfEndOfOverallTimeInterval") for part in ("year", "month", "day", "hour")))
+        return end - 3600 * (2**32 - key("lengthOfTimeRange:i")), end
+    (year, month), day = divmod(key("validityDate") // 100, 100), key("validityDate") % 100
+    end = stamp_of(year, month, day, *divmod(key("validityTime"), 100))
+    eccodes.codes_set(handle, "stepUnits", "m")
+    first, last = key("startStep:i"), key("endStep:i")
+    # ECMWF's totals run on from the start of their run, though GRIB 1 names only their end. ERA5's alone do not.
+    if key("marsClass") and key("units") in ("m", "m of water equivalent"):
+        is_era5 = key("marsClass") in ("ea", "e5", "e6") and key("dataTime") in (600, 1800)
+        if key("marsClass") in ("l5", "l6") or (first == last and not is_era5):
+            first = 0
+    return end - 60 * (last - first), end
 
 
 def _check_sections(data: mmap.mmap) -> None:
@@ -239,7 +259,9 @@ def _meaning(messages: list[Message], kind: str, options: ReadingOptions) -> tup
         return options.period, None
     if len(spans) == 1:
         return next(iter(spans)), None
-    if kind == "accum" and len({message.end for message in messages}) == len(messages):
+    ends, starts = np.array(sorted((message.end, message.start) for message in messages)).T
+    runs_on = np.diff(ends).all() and np.diff(starts).min() == 0  # each starts with the one before it, or later
+    if kind in ("accum", "instant") and runs_on:
         is_daily = max(spans) == 1440 and len({message.start % 86400 for message in messages}) == 1
         return None, "daily" if is_daily else "running"
     lengths = " and ".join(f"{minutes / 60:g}h" for minutes in sorted(spans)[:4])

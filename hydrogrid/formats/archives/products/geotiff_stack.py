@@ -4,7 +4,7 @@ import logging
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,10 +43,11 @@ class Description(NamedTuple):
     units: tuple[str | None, ...]
     is_whole: bool  # numbers
     tags: str
+    is_masked: bool  # by a band of its own, and not by a code
 
 
 class GeotiffStack(RadarFormat):
-    """A form's layout is each step's band and packing."""
+    """A form's layout is each step's band, whether it has a mask, and its packing."""
 
     name = "GeoTIFF"
     usual_names = r"\d\d[-_.]?\d\d[-_.]?\d\d[^/\\]*\.g?tiff?"
@@ -76,25 +77,32 @@ class GeotiffStack(RadarFormat):
             raise InputError(
                 "it holds whole numbers, and states no unit. Give it, such as --units mm or --units '0.1 mm'."
             )
-        layout = tuple((band, *packing) for band, packing in zip(bands, packings, strict=True))
+        layout = tuple((band, about.is_masked, *packing) for band, packing in zip(bands, packings, strict=True))
         form = Form(self.name, about.shape, about.frame, declared, declared.name, layout=layout)
         return Contents(form._replace(block=len(bands)), stamps)
 
     def grid(self, file: File, form: Form, options: ReadingOptions) -> Grid:
         (rows, columns), (x, y, width, height) = form.shape, form.marks
-        if not (crs := options.crs or self._description(file).crs):
+        own = self._description(file).crs
+        if options.crs and own and abs(x) <= 360 and crs_of(own).is_geographic and crs_of(options.crs).is_projected:
+            raise InputError(f"its axes are in degrees, but --crs {options.crs} is a projection. Leave it out.")
+        if not (crs := options.crs or own):
             log.warning("%s has no reference system, so the output has none. --crs gives one.", file.name)
         return map_grid(crs_of(crs) if crs else None, centres(y, height, rows), centres(x, width, columns))
 
     def read(self, file: File, form: Form, positions: np.ndarray, window: Tile) -> list[Runs]:
         steps, box = [form.layout[position] for position in positions], [(part.start, part.stop) for part in window]
-        is_small = (file.size or np.inf) <= _MOST_READ_WHOLE
+        is_masked = steps[0][1]
+        is_small = (file.size or np.inf) <= _MOST_READ_WHOLE and not is_masked
         if is_small and (rows := pixels_of(file.whole(_MOST_READ_WHOLE), form.shape, window.rows)) is not None:
-            return [runs_of(rows[:, window.columns], Packing(*steps[0][1:]), window, form.shape)]
+            return [runs_of(rows[:, window.columns], Packing(*steps[0][2:]), window, form.shape)]
         # Most of the time of opening a file goes on its reference system, and on listing its folder.
-        with _opened(file, GDAL_GEOREF_SOURCES="NONE", GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR") as source:
+        beside = "TRUE" if is_masked else "EMPTY_DIR"
+        with _opened(file, GDAL_GEOREF_SOURCES="NONE", GDAL_DISABLE_READDIR_ON_OPEN=beside) as source:
             stored = source.read([band + 1 for band, *_ in steps], window=tuple(box))
-        return [runs_of(one, Packing(*step[1:]), window, form.shape) for step, one in zip(steps, stored, strict=True)]
+            if is_masked:
+                stored = np.where(source.read_masks(1, window=tuple(box)), stored, np.float32(np.nan))
+        return [runs_of(one, Packing(*step[2:]), window, form.shape) for step, one in zip(steps, stored, strict=True)]
 
     def has_same_grid(self, form: Form, other: Form) -> bool:
         tolerance = 0.05 * abs(form.marks[2]) / np.array([1, 1, *form.shape[::-1]])
@@ -141,11 +149,16 @@ def _describe(source: Any) -> Description:
     tags = {**source.tags(), **source.tags(1)}
     stated = next((text for name, text in tags.items() if re.fullmatch(r"(.*#)?(grib_)?units?", name.lower())), None)
     codes = [() if code is None or np.isnan(code) else (code,) for code in source.nodatavals]
+    scales, offsets = source.scales, source.offsets
+    if "int" in dtype and scales[0] == 1 and "scale_factor" in tags:  # as it was copied from NetCDF
+        with suppress(ValueError):
+            scales, offsets = ([float(tags.get(name, 0))] * source.count for name in ("scale_factor", "add_offset"))
     return Description(
         shape, (place.c, place.f, place.a, place.e), source.crs.to_wkt() if source.crs else "",
-        tuple(text or "" for text in source.descriptions), tuple(map(Packing, source.scales, source.offsets, codes)),
+        tuple(text or "" for text in source.descriptions), tuple(map(Packing, scales, offsets, codes)),
         tuple(units or stated for units in source.units), "int" in dtype,
         " ".join(f"{name}={text}" for name, text in tags.items()),
+        any(flag.name == "per_dataset" for flag in source.mask_flag_enums[0]),
     )  # fmt: skip
 
 

@@ -1,7 +1,7 @@
 """The WRF model's output: rain in several variables, each the total since the run began."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,6 +21,7 @@ from hydrogrid.grid.geometry import Grid, geographic_grid
 from hydrogrid.grid.tiles import Tile
 
 _PARTS = ("RAINC", "RAINNC", "RAINSH")
+_TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d).(\d\d).(\d\d).(\d\d)")
 _PLACES = ("XLAT", "XLONG")
 _PROJECTIONS = {
     1: "+proj=lcc +lat_1={TRUELAT1} +lat_2={TRUELAT2} +lat_0={MOAD_CEN_LAT}",
@@ -57,15 +58,16 @@ class Wrf(ArchiveFormat):
                 raise InputError(f"it empties its rain into buckets, but lacks {absent[0]}. Keep that in the file.")
             corners = np.array([handle[name][..., at, at] for name in _PLACES for at in (0, -1)], float).reshape(4, -1)
             units, description = (getattr(handle[names[0]], key, "") for key in ("units", "description"))
+            began = str(getattr(handle, "SIMULATION_START_DATE", ""))  # which a restart keeps
         if np.ptp(corners, axis=1).max() > 1e-4:
             raise InputError("the nest moves, so no cell keeps its place. Give a domain that stands still.")
         accumulated = "running" if names[0] in _PARTS else None
         declared = Declared("+".join(names), units or None, None, "end", accumulated)
         declared = declared._replace(description="" if accumulated else description.lower())
         marks, block = tuple(corners[:, 0].tolist()), 1 if file.is_plain else len(stamps)
-        return Contents(
-            Form(self.name, shape, marks, declared, "WRF's rain", layout=tuple(layout), block=block), stamps
-        )
+        form = Form(self.name, shape, marks, declared, "WRF's rain", layout=tuple(layout), block=block)
+        is_dated = accumulated and _TIME.match(began) and not began.startswith("0000")
+        return Contents(form._replace(origin=_stamps([began])[0] if is_dated else 0), stamps)
 
     def grid(self, file: File, form: Form, options: ReadingOptions) -> Grid:
         with _opened(file) as handle:
@@ -121,9 +123,9 @@ def _parts(handle: Any) -> list[str]:
     return [name for name in _PARTS if name in handle.variables]
 
 
-def _stamps(times: np.ndarray) -> list[int]:
+def _stamps(times: Iterable[Any]) -> list[int]:
     texts = [time if isinstance(time, str) else time.tobytes().decode("latin-1") for time in times]
-    matches = [re.match(r"(\d{4})-(\d\d)-(\d\d).(\d\d).(\d\d).(\d\d)", text) for text in texts]
+    matches = [_TIME.match(text) for text in texts]
     if not matches or not all(matches):
         raise InputError("its Times are missing or are no dates, as when a run is stopped. Leave it out.")
     # With an adaptive time step, the output comes some seconds late.
