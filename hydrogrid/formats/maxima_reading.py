@@ -87,14 +87,16 @@ class MaximaReading:
     def _cleaned(self, ranked: xr.Variable) -> xr.Variable:
         if not ranked.chunks:
             return ranked.copy(data=_without_codes(self._meanings, ranked.values))
-        values = ranked.data if len(ranked.chunks[2]) == 1 else ranked.data.rechunk({2: -1, 3: AUTOMATIC_SIDE})
+        values = _in_whole_records(ranked).data
         clean = partial(_block_without_codes, self._meanings, np.cumsum([0, *values.chunks[0]]))
         return ranked.copy(data=values.map_blocks(clean, meta=np.empty((0,) * 5, np.float32)))
 
     def evidence(self, tiles: Sequence[Tile]) -> list[Delayed]:
         """For each tile, a task that says what was left out of it."""
         note = partial(_evidence, self._meanings, self.given.grid.shape[1])
-        pairs = zip(tiles, windows(self.given.values, tiles), strict=True)
+        # From the blocks that are cleaned, or else the file's own would be held beside them.
+        given = replace(self.given, ranked=_in_whole_records(self.given.ranked))
+        pairs = zip(tiles, windows(given.values, tiles), strict=True)
         return [delayed(partial(note, tile))(window) for tile, window in pairs]
 
     def conclude(self, evidence: Evidence, notes: Sequence[str] = ()) -> str:
@@ -111,6 +113,13 @@ class MaximaReading:
         span = f" of {', '.join(map(format_duration, maxima.durations))}" if maxima.durations else ""
         traces = [f"{code:.7g} is dry" for code in self._meanings[0].trace]
         return "; ".join([f"{self.declared.name}: annual maxima{span} in {units}", *traces])
+
+
+def _in_whole_records(ranked: xr.Variable) -> xr.Variable:
+    """With all of a cell's years in one block."""
+    if not ranked.chunks or len(ranked.chunks[2]) == 1:
+        return ranked
+    return ranked.copy(data=ranked.data.rechunk({2: -1, 3: AUTOMATIC_SIDE}))
 
 
 def _codes(meaning: Meaning, values: np.ndarray, evidence: Evidence) -> tuple[np.ndarray, np.ndarray] | None:
