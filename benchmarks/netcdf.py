@@ -63,7 +63,7 @@ def main() -> None:
         show("  times as fast as cdo yearmax -runsum, in CPU time", peer.cpu / cost.cpu, "x")
     # In turns, so that a slow spell of the machine falls on all three.
     runs = (
-        ["maxima", paths[0], "--durations", "24h", "--min-coverage", 0, "--bbox", 0, 40, 1, 41, "-o", output],
+        ["maxima", paths[0], "--durations", "24h", "--min-coverage", 0, "--bbox", "0,40,1,41", "-o", output],
         *([*job, "--workers", workers] for workers in (1, 2)),
     )
     start_up, one, two = np.median([[measure(*run, repeats=1).wall for run in runs] for _ in range(5)], axis=0)
