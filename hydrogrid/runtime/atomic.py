@@ -28,6 +28,8 @@ def check_output(target: Path, inputs: Iterable[Path | None] = ()) -> None:
     if is_url(target):
         raise InputError(f"{target}: an output cannot be a URL. Write it to disk, and copy it there.")
     real = Path(os.path.realpath(target))
+    if store := next((folder for folder in real.parents if is_zarr(folder) and _is_store(folder)), None):
+        raise InputError(f"{target}: the output would lie inside the Zarr store {store.name}. Put it beside that.")
     if is_zarr(target):
         with naming(target):
             require_extra("zarr", "zarr")
@@ -47,13 +49,16 @@ def check_output(target: Path, inputs: Iterable[Path | None] = ()) -> None:
         raise InputError(f"{target}: the output cannot be written ({error.strerror}). Choose another place.") from None
 
 
+def _is_store(folder: Path) -> bool:
+    return any(os.path.exists(folder / name) for name in ("zarr.json", ".zgroup"))
+
+
 def _check_store(real: Path, inputs: Iterable[Path | None]) -> None:
     """Replacing a store removes a whole folder, so it must be one, and hold nothing that is needed."""
     _settle(real)
     if any(source and Path(os.path.realpath(source)).is_relative_to(real) for source in inputs):
         raise InputError("the output would replace one of the inputs. Give it another name.")
-    is_store = any(os.path.exists(real / name) for name in ("zarr.json", ".zgroup"))
-    if os.path.exists(real) and not is_store and (not real.is_dir() or any(real.iterdir())):
+    if os.path.exists(real) and not _is_store(real) and (not real.is_dir() or any(real.iterdir())):
         raise InputError("this is not a Zarr store, so it is not replaced. Remove it, or give another name.")
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 _URL = re.compile(
     r"((?:\w+::)*(?:s3a?|gc?s|https?|abfss?|az|adl|s?ftp|hdfs|oss|file|memory)):[/\\]{1,2}(.*)", re.DOTALL
 )
+_STORE = re.compile(r"\.zarr(?:[/\\][^.]*)?$", re.IGNORECASE)
 
 
 class _Url(type(Path())):  # type: ignore[misc]
@@ -20,8 +21,8 @@ def is_url(path: str | os.PathLike[str]) -> bool:
 
 
 def is_zarr(path: str | os.PathLike[str]) -> bool:
-    """By the name alone. Only Zarr is read from a URL, so any ending will do there."""
-    return os.fspath(path).rstrip("/\\")[-5:].lower() == ".zarr" or is_url(path)
+    """By the name alone: a store's, or a group's in one. Only Zarr is read from a URL, so any ending will do there."""
+    return _STORE.search(os.fspath(path)) is not None or is_url(path)
 
 
 def as_path(text: str | os.PathLike[str]) -> Path:

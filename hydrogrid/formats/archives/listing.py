@@ -111,8 +111,12 @@ def _is_maxima(path: Path) -> bool:
 
 
 def _expand(entry: str, is_output: Callable[[str], bool]) -> Iterator[str]:
+    if entry.lower().endswith(".zarr.zip"):
+        raise InputError(f"{entry}: this is a zipped Zarr store. Unpack it into a folder with the ending .zarr.")
     if is_url(entry) or os.path.isfile(entry) or (is_zarr(entry) and os.path.isdir(entry)):
         return iter([entry])
+    if any(os.path.exists(os.path.join(entry, name)) for name in ("zarr.json", ".zgroup")):
+        raise InputError(f"{entry}: this is a Zarr store. Give its folder the ending .zarr.")
     if os.path.isdir(entry):
         empty = f"{entry}: the folder has no file of rain in any format that is read. Check its name."
         return _not_empty(_data_files(_walk(entry), entry, is_output), empty)

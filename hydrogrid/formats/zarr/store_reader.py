@@ -140,7 +140,7 @@ def store_variables(store: Any, with_fields: bool = True) -> tuple[dict[str, Sto
 
     attributes, arrays = store.group()
     if not arrays:
-        raise InputError("no arrays are found in the store. Name the group that has them, or consolidate it.")
+        raise InputError("no arrays are found in the store. Name their group, as in x.zarr/rain, or consolidate it.")
     listed = [name for name, array in arrays.items() if with_fields or array.ndim <= 2]
     count = sum(math.prod(chunk_counts(arrays[name])) for name in listed)
     check_limit(count, MANY_CHUNKS, "chunks", "If this is an archive of rain, give it to `hydrogrid maxima` first.")

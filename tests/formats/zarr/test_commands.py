@@ -1,10 +1,12 @@
 """Wherever a command takes or makes a NetCDF grid, a store does the same, on disk and at a URL."""
 
 import re
+import shutil
 
 import pytest
 import xarray as xr
 
+import hydrogrid
 from tests.answers.inputs import box_numbers, island
 from tests.archives import rain_dataset, showers
 from tests.formats.zarr.servers import web_server
@@ -81,3 +83,17 @@ def test_a_store_does_what_netcdf_does(cli, inputs, tmp_path, monkeypatch, comma
         said[place] = re.sub(r"\.nc|\.zarr|NetCDF|Zarr", "", text.replace(pattern.partition("{")[0], ""))
     assert said["disk"] == said["nc"]
     assert said["url"] == said["nc"]
+
+
+def test_a_group_is_read_and_no_output_goes_inside_a_store(tmp_path):
+    rain, store = rain_dataset(showers(365, 2, 2, missing=0) / 10, minutes=1440), tmp_path / "all.zarr"
+    rain.to_zarr(store, group="daily", zarr_format=2)
+    found = hydrogrid.annual_maxima(store / "daily", durations="1d", min_coverage=0)
+    assert found.annual_maximum.max() == pytest.approx(float(rain.rain.max()))
+    for output in "maxima", "maxima.zarr", "maxima.nc":
+        with pytest.raises(hydrogrid.InputError, match="inside the Zarr store"):
+            hydrogrid.write_maxima(store / "daily", store / output, durations="1d")
+    with pytest.raises(hydrogrid.InputError, match=r"Give its folder the ending \.zarr"):
+        hydrogrid.annual_maxima(store.rename(tmp_path / "all"), durations="1d")
+    with pytest.raises(hydrogrid.InputError, match="zipped Zarr store"):
+        hydrogrid.annual_maxima(shutil.make_archive(store, "zip", tmp_path / "all"), durations="1d")
