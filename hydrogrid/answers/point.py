@@ -196,7 +196,7 @@ class _Lookup:
         status = values["status"]
         name = dict(enumerate(REASONS)).get(status, "no_result")
         answer = self._blank(
-            place, cell, self._fit.minutes[duration], name, None if status == OK else no_result(status)
+            place, cell, self._fit.minutes[duration], name, None if status == OK else no_result(status, self._fit.area)
         )
         if self._zones:
             answer["zone"] = self._zones.get(values.get("zone"))

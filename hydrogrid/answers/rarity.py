@@ -72,7 +72,7 @@ def rarity(
     units, duration
         The rain's units, and its duration ('60min'). By default they are what it states, or else the fit's.
     area
-        Which of the fit's areas [km2]. The rain must be a mean over that area too.
+        Which of the fit's areas [km2]. An archive is averaged over it; a map or a number must be such a mean.
     start, end
         Rate each cell's largest total between these times, such as '2021-07-14T06:00'. They are UTC unless they say.
     **reading
@@ -132,10 +132,8 @@ def _read(
         raise InputError(f"the rain must be an xarray grid, files, a number or 'record', not {files!r:.40}.")
     if levels.quantity != "rainfall" and (start is not None or end is not None):
         raise InputError(f"{levels.name} is a fit of the {levels.quantity}, which --from and --to cannot work out.")
-    if levels.area and (start is not None or end is not None):
-        raise InputError("--from and --to give each cell's own total, not a mean over --area. Leave that out.")
     minutes = [parse_duration(duration)] if duration is not None else levels.durations
-    rain = rain_of_files(names, minutes, start, end, reading)
+    rain = rain_of_files(names, minutes, start, end, reading, levels.area)
     span = "".join(f" {word} {time}" for word, time in (("from", start), ("to", end)) if time is not None)
     return replace(rain, source=rain.source + span)
 
@@ -194,7 +192,7 @@ def _event(levels: Levels, event: Rain, units: str | None, duration: str | int |
                 f"it is a rate in {event.units}, of no stated duration. "
                 f"If it is the mean over {format_duration(minutes)}, give --duration {format_duration(minutes)}."
             )
-        maps[at] = event.on(levels.grid, position) * factor
+        maps[at] = event.on(levels.grid, position, area=levels.area) * factor
     _note_assumptions(levels, event, stated, given)
     return _Question(durations, maps.__getitem__, event.source)
 
@@ -204,6 +202,11 @@ def _listed(durations: tuple[int, ...]) -> str:
 
 
 def _note_assumptions(levels: Levels, event: Rain, stated: tuple[int, ...], given: int | None) -> None:
+    if levels.area and not event.areas:
+        log.warning(
+            "%s is taken for means over %g km2 already. If it is each cell's own rain, it comes out too rare: "
+            "leave --area out, or give the archive with --from and --to.", event.source, levels.area,
+        )  # fmt: skip
     if event.units is None:
         log.warning("%s: there are no units, so %s is assumed. --units gives others.", event.source, levels.units)
     if stated and not levels.durations and not given:
@@ -214,6 +217,11 @@ def _note_assumptions(levels: Levels, event: Rain, stated: tuple[int, ...], give
 
 def _record(levels: Levels, since: int | None, maxima: Any, duration: str | int | None) -> _Question:
     durations = levels.pick_durations(duration)
+    if moved := [name for name in ("covariate", "gauges", "uplift") if name in levels.corrections]:
+        log.warning(
+            "The records are as the grid observed them, but the curves are corrected (%s). "
+            "For how rare each was in its own record, rate it by a fit without that.", ", ".join(moved),
+        )  # fmt: skip
     if since is None:
         return _Question(durations, lambda at: levels.read("record", at), "each cell's record")
     if levels.years and since > levels.years[-1]:

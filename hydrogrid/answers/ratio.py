@@ -97,6 +97,6 @@ def divisors(
         if factor != 1:
             log.info("%s is in %s, and is multiplied by %g to give %s.", other.source, other.units, factor, fit.units)
         if not other.return_periods:
-            return dict.fromkeys(periods, other.on(fit.grid, position) * factor)
-        shared = [period for period in periods if period in other.return_periods]
-        return {period: other.on(fit.grid, position, other.return_periods.index(period)) * factor for period in shared}
+            return dict.fromkeys(periods, other.on(fit.grid, position, area=fit.area) * factor)
+        shared = {period: other.return_periods.index(period) for period in periods if period in other.return_periods}
+        return {period: other.on(fit.grid, position, own, fit.area) * factor for period, own in shared.items()}

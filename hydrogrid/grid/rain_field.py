@@ -15,21 +15,28 @@ from hydrogrid.notation import format_duration
 
 log = logging.getLogger(__name__)
 
+_LAYERS = ("duration", "return_period", "area")
+
 
 @dataclass(frozen=True, eq=False)
 class Rain:
     """Values as their source states them, on a grid of their own."""
 
-    values: xr.Variable  # (duration, return_period, y, x); the first two may have length 1
+    values: xr.Variable  # (duration, return_period, area, y, x); the first three may have length 1
     grid: Grid
     durations: tuple[int, ...]  # minutes; empty where the source states none
     return_periods: tuple[float, ...]  # empty unless the values are levels along that dimension
     units: str | None
     source: str
+    areas: tuple[float, ...] = ()  # km2; empty where the source states none
 
-    def on(self, grid: Grid, duration: int, period: int = 0) -> np.ndarray:
+    def on(self, grid: Grid, duration: int, period: int = 0, area: float = 0) -> np.ndarray:
         """One map, on another grid with the same cells. It is NaN outside this one, and where a value is negative."""
-        values = on_grid(self.values[duration, period], self.grid, grid).values.astype(float)
+        matches = np.flatnonzero(np.isclose(self.areas or area, area, rtol=1e-6))
+        if not len(matches):
+            listed = ", ".join(f"{known:g}" for known in self.areas)
+            raise InputError(f"it has no area of {area:g} km2, only {listed}. Give one of those with --area.")
+        values = on_grid(self.values[duration, period, matches[0]], self.grid, grid).values.astype(float)
         return np.where((values >= 0) & (values < np.inf), values, np.nan)
 
 
@@ -43,12 +50,14 @@ def as_rain(data: "xr.Dataset | xr.DataArray | Rain", source: str, variable: str
     for dim, size in dataset[name].sizes.items():
         if str(dim).lower() in ("time", "year") and size > 1:
             raise InputError(f"'{name}' has {size} steps of {dim}. Give one map, such as the event's largest total.")
-    grid = find_grid(dataset, name, ("duration", "return_period"))
-    values = arranged(dataset.variables[name], name, ("duration", "return_period", *grid.dims))
+    grid = find_grid(dataset, name, _LAYERS)
+    values = arranged(dataset.variables[name], name, (*_LAYERS, *grid.dims))
+    is_areal = "area" in dataset[name].coords and dataset["area"].dims in ((), ("area",))
+    areas = tuple(map(float, dataset["area"].values.ravel())) if is_areal else ()
     periods = tuple(map(float, dataset["return_period"].values)) if "return_period" in dataset[name].dims else ()
     units = str(dataset[name].attrs.get("units", "")).strip() or None
     values = values.astype(np.result_type(values.dtype, np.float32))
-    return Rain(values, grid, read_durations(dataset, name), periods, units, source)
+    return Rain(values, grid, read_durations(dataset, name), periods, units, source, areas)
 
 
 def matching_duration(minutes: int | None, stated: tuple[int, ...], fit_durations: int) -> int:

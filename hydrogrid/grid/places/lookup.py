@@ -139,12 +139,15 @@ def fitted_cell(levels: Levels, place: Place, durations: Sequence[int] | None = 
             raise InputError(f"{place} is off the grid, {_extent(layout)}. Check the place; latitude comes first.")
         statuses = levels.at(["status"], *cell.indices)["status"][list(durations) if durations else slice(None), 0]
         if OK not in statuses:
-            raise InputError(f"the cell at {place} has no result: {no_result(statuses[0])}. Try a cell nearby.")
+            raise InputError(
+                f"the cell at {place} has no result: {no_result(statuses[0], levels.area)}. Try a cell nearby."
+            )
     return cell
 
 
-def no_result(status: int) -> str:
-    return reason_of(status) + (" (it may be at sea)" if status == NO_DATA else "")
+def no_result(status: int, area: float) -> str:
+    cause = f"its square of {area:g} km2 may reach past the cells with values" if area else "it may be at sea"
+    return reason_of(status) + (f" ({cause})" if status == NO_DATA else "")
 
 
 def _extent(layout: Layout) -> str:

@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 _EVER = 2**62
 
 
-def rain_in(path: Path, options: ReadingOptions | None = None, durations: Sequence[int] = ()) -> Rain:
+def rain_in(path: Path, options: ReadingOptions | None = None, durations: Sequence[int] = (), area: float = 0) -> Rain:
     """One map of rain: a plain grid or table, or one step of an archive, which has a time and a meaning of its own."""
     options = options or ReadingOptions()
     found = scan_files([absolute(path)], options) if is_zarr(path) or path.is_file() else None
@@ -43,7 +43,7 @@ def rain_in(path: Path, options: ReadingOptions | None = None, durations: Sequen
     if found and len(found.stamps) and (len(found.stamps) == 1 or not is_plain):
         declared = found.sources.forms[0].declared
         if not is_plain or declared.period or options.period or options.time_format:
-            return event_rain(path, durations, options=options)
+            return event_rain(path, durations, options=options, area=area)
     if found and found.faults and not is_plain and holds_grids(str(path)):
         raise InputError(str(found.faults[0]))
     if unused := sorted(options.attributes().keys() - {"variable", "column", "units"}):
@@ -60,6 +60,7 @@ def event_rain(
     end: object = None,
     options: ReadingOptions | None = None,
     *,
+    area: float = 0,
     timezone: str | None = None,
     skip_bad: bool = False,
     workers: int | None = None,
@@ -67,6 +68,7 @@ def event_rain(
     """Each cell's largest total [mm] from `start` to `end`, for those of the `durations` [min] that the steps can make.
 
     Times are UTC unless they or `timezone` say otherwise. Without any, the files must hold one step, which is taken.
+    With an `area` [km2], there are also the totals of the means over such a square.
     """
     names, engine = names_of(inputs), LocalEngine(workers)
     first, last = _moment(start, "--from", timezone), _moment(end, "--to", timezone)
@@ -96,7 +98,8 @@ def event_rain(
     with tempfile.TemporaryDirectory(prefix="hydrogrid-") as folder:
         output = Path(folder, "event.nc")
         with Workspace(output, resumable=False) as workspace:
-            archive_maxima(files, output, MaximaSettings(possible, min_coverage=0), reading, engine, workspace)
+            settings = MaximaSettings(possible, min_coverage=0, areas=[area] if area else None)
+            archive_maxima(files, output, settings, reading, engine, workspace)
         maxima = open_netcdf(output).load()
     _warn_of_short_record(steps.stamps, clock, *between, possible)
     _warn_of_gaps(maxima["coverage"].sum("year").values)
