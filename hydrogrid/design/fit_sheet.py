@@ -185,10 +185,11 @@ def _details(
 ) -> dict[str, str]:
     counts = sorted({answer["n_years"] for answer in answers})
     span = f"{counts[0]}" + (f" to {counts[-1]}" if len(counts) > 1 else "")
+    limits = "the kriging's variances" if levels.method == "gauges" else "a jackknife of whole years"
     details = {
         "Length of record": f"{span} years at this cell" if levels.method != "gauges" else "",
         "Durations fitted": ", ".join(map(format_duration, own)) if wanted != own else "",
-        "Limits": "from a jackknife of whole years" if "return_level_upper" in levels else "none: fit with --interval",
+        "Limits": f"from {limits}" if "return_level_upper" in levels else "none: fit with --interval",
         "Typical error": typical_local_error(counts[-1]) if levels.method == "local" and "zone" not in levels else "",
         "Fitted by": levels.attributes.get("command", ""),
     }

@@ -1,4 +1,4 @@
-"""GeoTIFF: writes maps as named bands, north up, and reads one band."""
+"""GeoTIFF: writes maps as named bands, north up, and reads one band, or an ESRI ASCII grid."""
 
 import logging
 import math
@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from hydrogrid.errors import InputError, require_extra, suggestion
+from hydrogrid.formats.netcdf.lazy_reader import first_bytes
 from hydrogrid.grid.map_layers import Layer
 from hydrogrid.grid.output_grid import StoredGrid
 from hydrogrid.grid.places.georeference import Layout
@@ -36,21 +37,29 @@ def is_tiff(start: bytes) -> bool:
     return start[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
+def is_raster(start: bytes) -> bool:
+    """Whether `open_geotiff` reads it."""
+    return is_tiff(start) or start.lower().lstrip().startswith(b"ncols")
+
+
 def open_geotiff(path: Path, band: str | None = None) -> xr.Dataset:
     """The only band, or the one with this name or number, with CF coordinates."""
     require_extra("gis", "rasterio")
     import pyproj
     import rasterio
 
+    kind, driver = ("GeoTIFF", "GTiff") if is_tiff(first_bytes(path)) else ("ASCII grid", "AAIGrid")
     try:
-        with warnings.catch_warnings(action="ignore"), rasterio.open(path.absolute(), driver="GTiff") as image:
+        with warnings.catch_warnings(action="ignore"), rasterio.open(path.absolute(), driver=driver) as image:
             check_limit(image.width * image.height, MAX_CELLS, "cells", "Cut the grid into parts.")
             number = _band_number(image.descriptions, band)
             values = image.read(number + 1, masked=True).astype(float).filled(np.nan)
             values = values * image.scales[number] + image.offsets[number]
             steps, system, units, tags = image.transform, image.crs, image.units[number], image.tags(number + 1)
     except rasterio.errors.RasterioError:
-        raise InputError("the GeoTIFF is cut off or damaged. Copy or make it again.") from None
+        raise InputError(f"the {kind} is cut off or damaged. Copy or make it again.") from None
+    if system is None and driver != "GTiff":
+        raise InputError("the ASCII grid has no coordinate system. Put its .prj file beside it.")
     if system is None or steps.b or steps.d:
         raise InputError("the GeoTIFF has no coordinate system, or is turned. Save it north up, with one.")
     crs = pyproj.CRS(system.to_wkt())

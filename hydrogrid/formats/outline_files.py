@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrogrid.errors import InputError, naming, require_extra
 from hydrogrid.formats.netcdf.lazy_reader import first_bytes
-from hydrogrid.formats.zone_files import POLYGON_SUFFIXES
+from hydrogrid.formats.zone_files import POLYGON_SUFFIXES, gdal_name
 from hydrogrid.grid.places.basemap import joined
 from hydrogrid.grid.places.georeference import transform
 
@@ -34,8 +34,8 @@ def _layers_of(path: Path) -> list[np.ndarray]:
 
     try:
         with warnings.catch_warnings(action="ignore"):  # of heights and measures that are dropped
-            names = [name for name, kind in pyogrio.list_layers(path.absolute()).tolist() if kind]
-            layers = [pyogrio.raw.read(path.absolute(), name, columns=[], force_2d=True) for name in names]
+            names = [name for name, kind in pyogrio.list_layers(gdal_name(path)).tolist() if kind]
+            layers = [pyogrio.raw.read(gdal_name(path), name, columns=[], force_2d=True) for name in names]
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError):
         raise InputError("it is damaged, or of another kind. A Shapefile needs its .shx and .prj beside it.") from None
     found = []

@@ -45,6 +45,11 @@ class Chain:
         if choices.climatology is not None:
             self._terrain = Terrain.fitted(choices.climatology, maxima, settings, means)
         if gauges is not None:
+            if gauges.quantity not in (None, maxima.quantity):
+                raise InputError(
+                    f"{gauges.source}: the gauges' maxima are of {gauges.quantity}, but the grid's are of "
+                    f"{maxima.quantity}. Make both with the same options of `hydrogrid maxima`."
+                )
             if gauges.units != maxima.units and gauges.durations != (60,):
                 raise InputError(
                     f"{gauges.source}: the gauges are in {gauges.units}, but the grid is in {maxima.units}. "

@@ -39,13 +39,18 @@ class Choices:
                 "Give the percent for each degree, such as 7."
             )
         if (factor := self.uplift_factor) is not None and not 0 < factor < 1e6:
+            if self.uplift is None:
+                raise InputError(f"--warming {self.warming:g} gives a factor of {factor:g}. Give degrees, such as 2.")
             raise InputError(f"--uplift must be a positive factor, such as 1.1; not {factor:g}.")
         if self.like is not None:
-            of_a_grid = "covariate", "climatology", "gauges", "gauge_column", "gauge_units", "keep_dry_years"
-            if others := self._given(*of_a_grid):
+            if others := self._given("gauge_column", "gauge_units"):
+                raise InputError(f"{others[0]} does not go with --like. Give {others[0].replace('gauge-', '')}.")
+            if others := self._given("covariate", "climatology", "gauges", "keep_dry_years"):
                 raise InputError(f"{others[0]} does not go with --like, which fits gauges alone. Leave it out.")
         elif self.gauges is None and (others := self._given("sites", "gauge_column", "gauge_units")):
-            raise InputError(f"{others[0]} describes a table of gauges. Give that with --gauges, or leave it out.")
+            raise InputError(
+                f"{others[0]} describes a table of gauges. Give that with --gauges, or fit it alone with --like GRID."
+            )
 
     def check_method(self, method: str, distribution: str, ranks: int) -> None:
         if method != "pooled" and (others := self._given("covariate", "climatology", "gauges")):

@@ -51,10 +51,15 @@ class Covariate:
         if isinstance(source, str | os.PathLike):
             return cls(str(source), _read_table(Path(source), encoding))
         try:
-            pairs = (source.to_series() if isinstance(source, xr.DataArray) else source).items()
-            return cls(name_of(source, "the covariate"), {int(year): float(value) for year, value in pairs})
+            series = source.to_series() if isinstance(source, xr.DataArray) else source
+            if hasattr(series, "columns"):
+                series = (series.set_index("year") if "year" in series else series).squeeze("columns")
+            pairs = [(int(getattr(key, "year", key)), float(value)) for key, value in series.items()]
         except (AttributeError, TypeError, ValueError):
             raise InputError("the covariate must be 'year', a file, or a Series of numbers by year.") from None
+        if len(dict(pairs)) < len(pairs):
+            raise InputError("the covariate has several values in one year. Give each year's mean.")
+        return cls(name_of(source, "the covariate"), dict(pairs))
 
     def of(self, years: np.ndarray, whose: str = "the maxima") -> np.ndarray:
         if self.by_year is None:
@@ -76,7 +81,8 @@ def _read_table(path: Path, encoding: str | None) -> dict[int, float]:
     columns = [name for name in table.columns if name != key and table.kind(name) == "number"]
     if key is None or len(columns) != 1:
         raise InputError(
-            f"{path}: a covariate's table needs 'year' and one column of numbers, but this has {quoted(table.columns)}."
+            f"{path}: a covariate's table needs 'year' and one column of numbers, but this has "
+            f"{quoted(table.columns)}. Save those two alone."
         )
     years, values = read_years(table, key), table.numbers(columns[0])
     table.require(np.isin(np.arange(len(years)), np.unique(years, return_index=True)[1]), key, "is repeated. Keep one.")

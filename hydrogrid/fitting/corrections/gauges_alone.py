@@ -1,5 +1,6 @@
 """`fit TABLE --like GRID`: the gauges' own statistics are kriged onto a grid, which gives only its cells."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -22,7 +23,7 @@ from hydrogrid.fitting.patches import COMMON_FIELDS, INTERVAL_FIELDS, MARGIN
 from hydrogrid.fitting.run_summary import NOTES, Notes
 from hydrogrid.formats.gauges.network import GaugeTable
 from hydrogrid.formats.plain_maps import read_map
-from hydrogrid.grid.checked_maxima import Maxima
+from hydrogrid.grid.checked_maxima import RAINFALL, Maxima
 from hydrogrid.grid.metadata import FIT_FIELDS, build_template
 from hydrogrid.grid.places.georeference import Layout
 from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, cut_tiles
@@ -30,6 +31,8 @@ from hydrogrid.notation import format_years
 from hydrogrid.stats.distributions.names import GEV, NAMES, NONE
 from hydrogrid.stats.growth import fit_curves, growth_factors
 from hydrogrid.stats.status import NO_DATA, OK
+
+log = logging.getLogger(__name__)
 
 METHOD = "gauges"
 PRIOR_DEVIATIONS = (1, 1, 0.3)  # about the gauges' averages: wide enough not to matter
@@ -50,11 +53,10 @@ def fit_gauges(
     table: GaugeTable, settings: FitSettings, choices: Choices, chunks: int | None
 ) -> tuple[TiledDataset, Maxima]:
     """The plan, and blank maxima that have its grid, years and durations."""
-    with naming(name_of(choices.like, "the grid")):
+    with naming(name := name_of(choices.like, "the grid")):
         values, grid = read_map(choices.like)
         Layout.of(grid).require_placed()
-        known, nonzero = (each.any(values.dims[:-2]).values for each in (values.notnull(), abs(values) > 0))
-        valid = grid.north_up(nonzero if nonzero.any() else known)  # a mask has 0 for the sea; a blank grid, everywhere
+        valid = grid.north_up(_valid_cells(values, name))
     network = Network.of(table, grid, np.broadcast_to(valid, (len(table.values), *grid.shape)), settings)
     blank = np.broadcast_to(np.float32(np.nan), (len(table.values), 1, len(network.years), *grid.shape))
     ranked = xr.Variable(("duration", "rank", "year", *grid.dims), blank)
@@ -62,6 +64,17 @@ def fit_gauges(
     found = [_kriging(network, table.durations, settings), *([uplift(choices)] if choices.uplift_factor else [])]
     plan = _blank_plan(table, network, settings, cut_tiles(grid.shape, chunks))
     return corrected(plan, maxima, settings, found), maxima
+
+
+def _valid_cells(values: xr.Variable, name: str) -> np.ndarray:
+    """A mask has 0 for the sea. A blank grid has it everywhere, and steps of rain wherever they were dry."""
+    layers = values.dims[:-2]
+    known, nonzero = (each.any(layers).values for each in (values.notnull(), abs(values) > 0))
+    if "time" in layers or not nonzero.any():
+        return known
+    if (zeros := int((known & ~nonzero).sum())) and values.max() != 1:
+        log.warning("%s: %d cells are 0, and are left out as sea. If they are land, give a mask of 1.", name, zeros)
+    return nonzero
 
 
 def _blank_plan(table: GaugeTable, network: Network, settings: FitSettings, tiles: Sequence[Tile]) -> TiledDataset:
@@ -73,6 +86,8 @@ def _blank_plan(table: GaugeTable, network: Network, settings: FitSettings, tile
     attributes = {name: value for name, value in settings.attributes().items() if name in used}
     attributes |= {"method": METHOD, "distribution": NAMES[GEV], "years": format_years(network.years.tolist())}
     attributes["input_reading"] = table.reading
+    if table.quantity not in (None, RAINFALL):
+        attributes["quantity"] = table.quantity
     fields = {name: FIT_FIELDS[name] for name in names}
     template = build_template("Rainfall return levels", network.grid, fields, coordinates, table.units, attributes)
     return TiledDataset(template, names, tiles, [delayed(dict)() for _ in tiles])

@@ -52,6 +52,8 @@ class Terrain:
         name = name_of(source, "the climatology")
         with naming(name):
             values, own_grid = read_map(source)
+            if values.sizes.get("month") == 12:
+                values = values.sum("month", skipna=False)
             if values.ndim > 2:
                 raise InputError(f"it has the dimension '{values.dims[0]}'. Give one map of mean annual rainfall.")
             annual = grid.north_up(on_grid(values, own_grid, grid).values).astype(float)

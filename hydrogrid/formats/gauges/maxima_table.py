@@ -19,7 +19,15 @@ from hydrogrid.formats.meaning.settle import settle_maxima
 from hydrogrid.formats.meaning.verdict import left_out_notes
 from hydrogrid.formats.tables.headers import plain
 from hydrogrid.formats.tables.legend import is_whole, stated_codes, stated_units
-from hydrogrid.formats.tables.part_years import FULL_YEAR_DAYS, days_columns, kept_rows, names_days, suggest_days_column
+from hydrogrid.formats.tables.part_years import (
+    FULL_YEAR_DAYS,
+    days_columns,
+    days_observed,
+    kept_rows,
+    names_days,
+    suggest_days_column,
+    suggest_share_column,
+)
 from hydrogrid.formats.tables.row_keys import YEAR_NAMES, YEAR_SPAN, is_counter, read_years
 from hydrogrid.formats.tables.table_reader import Table, quoted
 from hydrogrid.formats.tables.written_durations import duration_in, titled_unit
@@ -31,7 +39,7 @@ from hydrogrid.notation import format_duration, format_years, parse_years
 log = logging.getLogger(__name__)
 
 _SITE_NAMES = ("site", "station", "gauge", "地点", "地点名", "観測所", "観測所名")
-_NOT_RAIN = re.compile(r"coverage|rank|month|(?:n_?)?days(?:_.*)?|n_days.*")
+_NOT_RAIN = re.compile(r"coverage|completeness|availability|rank|month|(?:n_?)?days(?:_.*)?|n_days.*")
 _OWN_HEADER = re.compile(r"year,(?:rank,)?(?:(?:\d+|storm_total|soil_water_index),)+coverage(?:,\w+)*")
 
 
@@ -50,6 +58,7 @@ class MaximaTable:
     ) -> None:
         self.table, self.options, self.keep_large = table, options or ReadingOptions(), keep_large
         self._units_flag = units_flag
+        self._is_own = bool(_OWN_HEADER.fullmatch(",".join(table.columns)))
         self.reading = ""  # how the columns that were last taken were understood
         self.site_column = table.pick(site_column) if site_column else table.find(*_SITE_NAMES)
         if not self.site_column:
@@ -111,7 +120,7 @@ class MaximaTable:
                 f"{table.path}: the table has {rank_of.max():.0f} of the {ranks} values a year that --ranks asks for. "
                 "Give the gauge's series, or the output of `hydrogrid maxima --ranks`."
             )
-        has_days = table.numbers(self._days) >= min_days if self._days else np.ones(len(table), bool)
+        has_days = days_observed(table, self._days) >= min_days if self._days else np.ones(len(table), bool)
         if not self._days:
             suggest_days_column(table)
         groups = self._groups(self.wanted & (rank_of <= max(ranks, 1)), rank_of)
@@ -125,6 +134,8 @@ class MaximaTable:
         records = []
         for column, (depths, units, is_complete) in self.depths(columns).items():
             maxima = np.where((site_of >= 0) & (rank_of == 1), depths, np.nan)
+            if not self._days and not self._is_own:  # `maxima` has judged its years already
+                suggest_share_column(table, ~np.isnan(maxima))
             is_full = kept_rows(table, column, maxima, has_days & is_complete, site_of, self.keep_large)[largest]
             for site, rows in groups.items():
                 present = rows[~np.isnan(depths[rows])]
@@ -146,10 +157,9 @@ class MaximaTable:
         """
         table, flag, found, notes = self.table, self._units_flag, {}, []
         by_units: dict[str | None, list[str]] = {}
-        is_own = bool(_OWN_HEADER.fullmatch(",".join(table.columns)))
         is_found_out = False
         for column, minutes in columns.items():
-            units = self.options.units or stated_units(table, column) or ("mm" if is_own else None)
+            units = self.options.units or stated_units(table, column) or ("mm" if self._is_own else None)
             missing, trace = stated_codes(table, column)
             declared = Declared(column, units, missing=missing, trace=trace)
             values, marks = table.marked_numbers(column, "]")

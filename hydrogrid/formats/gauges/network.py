@@ -13,11 +13,14 @@ import numpy as np
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.gauges.annual_records import AnnualRecord
 from hydrogrid.formats.gauges.maxima_table import MaximaTable, year_column
+from hydrogrid.formats.gauges.network_layouts import by_site_and_year, duration_column, rows_by_duration
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
 from hydrogrid.formats.tables.headers import is_missing, plain
 from hydrogrid.formats.tables.part_years import days_needed
 from hydrogrid.formats.tables.table_reader import Table, bare_name, quoted, read_table
+from hydrogrid.formats.zone_files import is_shapes, read_points
+from hydrogrid.grid.checked_maxima import QUANTITIES, RAINFALL
 from hydrogrid.grid.places.place_lists import find_columns, read_place, role_of
 from hydrogrid.grid.units import DEPTH
 from hydrogrid.notation import format_duration, parse_duration, split_list
@@ -37,6 +40,7 @@ class GaugeTable:
     values: np.ndarray  # (duration, year, gauge); NaN for a missing year or a part-year
     units: str
     reading: str
+    quantity: str | None  # one of QUANTITIES, where a column's name or its duration says
 
 
 def read_network(
@@ -55,34 +59,37 @@ def read_network(
     `options.column` names a column, or lists several as NAME=DURATION. `days_column` is one, or one for each duration.
     The flags for the column and its units begin with `prefix`.
     """
-    table = _table(source, "the gauges", options.encoding)
+    table = by_site_and_year(_table(source, "the gauges", options.encoding), sites is not None)
     keys = MaximaTable(table, None, None, years)
     if not keys.site_column or not year_column(table):
         lacking = "year" if keys.site_column else "site"
         raise InputError(f"{table.path}: there is no column '{lacking}'. Give a row for each site and year.")
-    columns = _columns(keys, durations, options.column, f"{prefix}column")
+    parts = _parts(keys, durations, options.column, f"{prefix}column")
     days = [*split_list(days_column)] if days_column and days_column not in table.columns else [days_column]
-    if len(days) not in (1, len(columns)):
-        raise InputError(f"{table.path}: --days-column takes one column, or one for each of {quoted(list(columns))}.")
+    if len(days) not in (1, len(parts)):
+        listed = quoted([column for _, column, _ in parts])
+        raise InputError(f"{table.path}: --days-column takes one column, or one for each of {listed}.")
     records: list[list[AnnualRecord]] = []
     readings = []
-    for at, (column, minutes) in enumerate(columns.items()):
+    for at, (part, column, minutes) in enumerate(parts):
         picked = replace(options, column=column)
-        rows = MaximaTable(table, None, days[at % len(days)], years, picked, keep_large, f"{prefix}units")
+        rows = MaximaTable(part, keys.site_column, days[at % len(days)], years, picked, keep_large, f"{prefix}units")
         records.append(rows.records({column: minutes}, days_needed(min_coverage)))
         readings.append(rows.reading)
 
-    names = [record.site for record in records[0]]
-    all_years = np.unique(keys.years[keys.wanted])
-    values = np.full((len(columns), len(all_years), len(names)), np.nan)
+    names = list(dict.fromkeys(record.site for own in records for record in own))
+    numbers, all_years = {name: at for at, name in enumerate(names)}, np.unique(keys.years[keys.wanted])
+    values = np.full((len(parts), len(all_years), len(names)), np.nan)
     for of_duration, own in zip(values, records, strict=True):
-        for gauge, record in enumerate(own):
-            of_duration[np.searchsorted(all_years, record.years), gauge] = record.values
+        for record in own:
+            of_duration[np.searchsorted(all_years, record.years), numbers[record.site]] = record.values
     places = table if sites is None else _table(sites, "the sites", options.encoding)
     positions = _positions(places, keys.site_column, names)
-    known = tuple(minutes for minutes in columns.values() if minutes)
+    known = tuple(minutes for _, _, minutes in parts if minutes)
     units = records[0][0].units if names else DEPTH
-    return GaugeTable(str(table.path), names, positions, known, all_years, values, units, "; ".join(readings))
+    quantity = next((column for _, column, _ in parts if column in QUANTITIES), RAINFALL if known else None)
+    reading = "; ".join(dict.fromkeys(readings))
+    return GaugeTable(str(table.path), names, positions, known, all_years, values, units, reading, quantity)
 
 
 def _table(source: Any, name: str, encoding: str | None) -> Table:
@@ -90,7 +97,9 @@ def _table(source: Any, name: str, encoding: str | None) -> Table:
         with naming(source):
             if is_netcdf(Path(source)):
                 raise InputError(f"this is a grid, but {name} must be a table with a column 'site'.")
-        return read_table(Path(source), encoding=encoding)
+        if not is_shapes(Path(source)):
+            return read_table(Path(source), encoding=encoding)
+        source, name = read_points(Path(source)), str(source)
     if not hasattr(source, "to_csv"):
         raise InputError(f"{name} must be a file or a DataFrame, not {type(source).__name__}.")
     with tempfile.TemporaryDirectory() as folder:  # so that one reader decides what the columns mean
@@ -99,14 +108,33 @@ def _table(source: Any, name: str, encoding: str | None) -> Table:
     return replace(table, path=Path(name))
 
 
-def _columns(
+def _parts(
     keys: MaximaTable, durations: tuple[int, ...] | None, given: str | None, flag: str
-) -> dict[str, int | None]:
-    """The columns to take and their minutes, by rising duration."""
+) -> list[tuple[Table, str, int | None]]:
+    """For each duration its rows, its column and its minutes."""
     table = keys.table
+    key = duration_column(table)
     numbers = [
-        name for name in keys.value_columns() if role_of(name) not in _PLACE_ROLES and bare_name(name) not in _HEIGHTS
+        name
+        for name in keys.value_columns()
+        if role_of(name) not in _PLACE_ROLES and bare_name(name) not in _HEIGHTS and name != key
     ]
+    if key is None:
+        return [(table, *each) for each in _columns(keys, numbers, durations, given, flag).items()]
+    (column,), rows = _columns(keys, numbers, (), given, flag), rows_by_duration(table, key)
+    listed = ", ".join(map(format_duration, rows))
+    if durations == () and len(rows) > 1:
+        raise InputError(f"{table.path}: '{key}' has {listed}, and the grid does not state its own. Give --duration.")
+    if lacking := [format_duration(minutes) for minutes in durations or () if minutes not in rows]:
+        raise InputError(f"{table.path}: '{key}' has {listed}, but not the duration {lacking[0]}. Add its rows.")
+    return [(rows[minutes], column, minutes) for minutes in durations or rows]
+
+
+def _columns(
+    keys: MaximaTable, numbers: list[str], durations: tuple[int, ...] | None, given: str | None, flag: str
+) -> dict[str, int | None]:
+    """Which of the columns of `numbers` to take, and their minutes, by rising duration."""
+    table = keys.table
     stated: Mapping[str, int] = keys.duration_columns()
     offered: dict[str, int | None] = {}
     for item in [given] if given in table.columns else split_list(given or ""):

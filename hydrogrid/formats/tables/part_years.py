@@ -12,6 +12,7 @@ log = logging.getLogger(__name__)
 
 FULL_YEAR_DAYS = 330
 _DAYS = re.compile(r"\b(?:n?days|n ?obs|n|count|\w*tage|jours|dias|giorni|dagen)\b|日数|資料数|дней")
+_SHARES = ("coverage", "completeness", "availability")
 
 
 def days_needed(min_coverage: float | None) -> float:
@@ -33,6 +34,25 @@ def days_columns(table: Table) -> list[str]:
         return bool(full > 0.5 or (names_days(name) and max(map(int, cells)) >= FULL_YEAR_DAYS))
 
     return [name for name in table.columns if counts_days(name)]
+
+
+def days_observed(table: Table, column: str) -> np.ndarray:
+    """A column such as 'coverage' may hold a share or a percentage of the year."""
+    numbers = table.numbers(column)
+    most = np.nanmax(numbers, initial=0)
+    if column != table.find(*_SHARES) or most > 100:
+        return numbers
+    return numbers * 365 / (1 if most <= 1 else 100)
+
+
+def suggest_share_column(table: Table, has_value: np.ndarray) -> None:
+    column = table.find(*_SHARES)
+    if column and table.kind(column) == "number":  # noqa: SIM102
+        if count := int((has_value & (days_observed(table, column) < days_needed(0.9))).sum()):
+            log.warning(
+                "%s: %d maxima are of years whose '%s' is under 90%%. They are taken as full years, unless "
+                "--days-column names that column.", table.path, count, column,
+            )  # fmt: skip
 
 
 def suggest_days_column(table: Table) -> None:
