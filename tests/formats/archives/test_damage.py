@@ -44,6 +44,8 @@ def test_a_bomb_is_refused_before_much_of_it_is_unpacked(name, is_tar, monkeypat
         assert sum(unpacked) < 2**29
         return piece
 
+    if name == "GeoTIFF":  # whose tags are then known, so that GDAL is not asked
+        steps_of(f"{saved({NAME: SOURCES[name].write(DEPTHS, FIRST)})}/{NAME}")
     monkeypatch.setattr(streams.Unpacked, "_next", counted)
     folder = saved({f"{NAME}.gz": bomb(b"" if name == "zeros" else SOURCES[name].write(DEPTHS, FIRST), is_tar, 2)})
     with pytest.raises(InputError, match=NAME):

@@ -169,9 +169,9 @@ def test_crs_places_a_geotiff_that_has_none():
 
 def test_a_projection_is_refused_for_a_geotiff_in_degrees(monkeypatch):
     place = writers.rasterio.Affine(0.1, 0, 10, 0, -0.1, 50)
-    monkeypatch.setattr(writers.rasterio, "Affine", lambda *_: place)
-    data = writers.geotiff(ONE, crs="EPSG:4326")
-    monkeypatch.undo()
+    with monkeypatch.context() as patch:
+        patch.setattr(writers.rasterio, "Affine", lambda *_: place)
+        data = writers.geotiff(ONE, crs="EPSG:4326")
     with pytest.raises(InputError, match="in degrees"):
         read(data, f"{DATED}.tif", crs="EPSG:32632")
 

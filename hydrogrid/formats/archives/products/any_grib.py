@@ -200,7 +200,8 @@ def _covered(eccodes: Any, handle: Any, key: Keys) -> tuple[int, int]:
     end = stamp_of(year, month, day, *divmod(key("validityTime"), 100))
     eccodes.codes_set(handle, "stepUnits", "m")
     first, last = key("startStep:i"), key("endStep:i")
-    # ECMWF's totals run on from the start of their run, though GRIB 1 names only their end. ERA5's alone do not.
+    # ECMWF's totals run on from the start of their run, also where a message names only their end or, as ERA5-Land's
+    # do, their last hour. Only ERA5's are of that hour alone.
     if key("marsClass") and key("units") in ("m", "m of water equivalent"):
         is_era5 = key("marsClass") in ("ea", "e5", "e6") and key("dataTime") in (600, 1800)
         if key("marsClass") in ("l5", "l6") or (first == last and not is_era5):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydrogrid.errors import InputError, require_extra
-from hydrogrid.formats.archives.bundles import File
+from hydrogrid.formats.archives.bundles import SUSPECT_BYTES, File
 from hydrogrid.formats.archives.interface import CompanionFile, Contents, Form, RadarFormat
 from hydrogrid.formats.archives.map_grids import centres, checked_shape, crs_of, map_grid
 from hydrogrid.formats.archives.name_times import time_in_name
@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _COMEPHORE = re.compile(r"\d{10}_(RR|ERR|QUALIF)\.gtif+$", re.IGNORECASE)
 _MOST_READ_WHOLE = 2**25  # bytes
+_MOST_BYTES_A_VALUE = 32  # with overviews, and packing that makes it longer
 _OWN_TAGS = {269, 273, 279, 306, 324, 325}  # the name, the time and the blocks' places differ from file to file
 _PLACING_TAGS = {33922, 34264}
 
@@ -63,6 +64,8 @@ class GeotiffStack(RadarFormat):
         if file.name.lower().endswith((".ovr", ".msk")):
             raise CompanionFile("this is the overview or the mask of a GeoTIFF. Give the GeoTIFF itself.")
         about, named = self._description(file), _COMEPHORE.search(file.name)
+        if (file.size or 0) > SUSPECT_BYTES + _MOST_BYTES_A_VALUE * len(about.bands) * about.shape[0] * about.shape[1]:
+            raise InputError("the file goes on far past the end of its data. Copy it again.")
         bands, stamps, period = _steps(file, about, options)
         packings, units = [about.packings[band] for band in bands], about.units[bands[0]]
         declared = Declared("the grid", units, period, "end" if period else None)
