@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import hydrogrid
+from tests.grids import gumbel_grid
 
 PLACES = {name: (name, np.arange(5) * 1000.0, {"units": "m"}) for name in "yx"}
 
@@ -41,7 +42,9 @@ def test_two_fits_with_areas_are_compared_area_by_area(fit, area):
     np.testing.assert_array_equal(hydrogrid.level_ratio(fit, fit, area=area).ratio, 1)
 
 
-def test_a_square_past_the_edge_is_not_called_sea(fit):
-    placed = fit.drop_vars(["y", "x"]).rename(y="lat", x="lon").assign_coords(lat=np.arange(5.0), lon=np.arange(5.0))
+def test_a_square_past_the_edge_is_not_called_sea():
+    cells = gumbel_grid(5, 5, seed=1).assign_coords(duration=60)
+    maxima = xr.concat([cells, cells.where(cells.lon > cells.lon[0])], pd.Index([0, 9], name="area"))
+    corner = float(cells.lat[0]), float(cells.lon[0])
     with pytest.raises(hydrogrid.InputError, match="its square of 9 km2"):
-        hydrogrid.design_sheet(placed.assign(status=placed.status * 0 + 1), at=(0, 0), area=9)
+        hydrogrid.design_sheet(hydrogrid.fit(maxima, simulations=10), at=corner, area=9)
