@@ -19,7 +19,7 @@ _ON_GRIDS = {
     "Regions and pooling": "neighbourhood zones zone-field windows keep-edges cell-size dependence "
     "keep-discordant all-heterogeneity simulations seed",
     "Each cell alone": "estimator ranks",
-    "Gauges, terrain and areas": "gauges sites gauge-column gauge-units like climatology areas",
+    "Gauges, terrain and areas": "gauges sites gauge-column gauge-units like climatology areas min-area-share",
     "A changing climate": "covariate covariate-value uplift uplift-per-degree warming",
 }
 _OF_COMMAND = {

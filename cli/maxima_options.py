@@ -21,6 +21,10 @@ timezone = click.option(
 )
 skip_bad = click.option("--skip-bad", is_flag=True, help="Leave out files that cannot be read, with a warning.")
 durations = click.option("--durations", metavar="TIMES", help="Lengths of the sliding windows, such as 60min,24h.")
+other_quantities = options.together(
+    click.option("--storm-gap", metavar="TIME", help="Storm totals instead: a storm ends after so long without rain."),
+    click.option("--soil-water-index", is_flag=True, help="JMA's soil water index instead."),
+)
 fixed_interval = click.option(
     "--fixed-interval", is_flag=True, help="Raise durations of one to four steps, whose windows cannot slide freely."
 )

@@ -1,5 +1,6 @@
 """How users write durations, years and lists, in options and in column names."""
 
+import calendar
 import os
 import re
 import unicodedata
@@ -84,6 +85,12 @@ def format_years(years: Iterable[int]) -> str:
         else:
             runs.append([year, year])
     return ",".join(f"{first}" if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def describe_season(months: object) -> str:
+    """What to say of levels from these months, such as '6,7,8'. Empty for the whole year."""
+    names = [calendar.month_abbr[month] for month in range(1, 13) if str(month) in split_list(months)]
+    return f"Only the rain of {', '.join(names)} counts: the whole year's levels can be higher." * (0 < len(names) < 12)
 
 
 def label_of(path: str, member: str = "") -> str:

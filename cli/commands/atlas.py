@@ -23,6 +23,7 @@ from .fit import FIT_OPTIONS
 @click.option("--against", type=options.PATH, help="Add maps of the levels over this grid, such as a design rainfall.")
 @click.option("--update", is_flag=True, help="Keep what earlier runs took in from files that are now gone.")
 @options.together(maxima_options.durations, options.duration, options.years)
+@options.together(maxima_options.other_quantities, maxima_options.fixed_interval, maxima_options.areas)
 @options.together(maxima_options.record, maxima_options.reading, *FIT_OPTIONS)
 @options.together(options.workers, options.chunks, options.scheduler)
 @options.common

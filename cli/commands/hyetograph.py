@@ -174,6 +174,7 @@ def _levels(
         maxima, basis = gauge_maxima(source, given["columns"], given["durations"], own, **fitting)
         with naming(inputs[0]):
             levels = duration_levels(maxima, periods, **fitting)
+        log.info("Each duration is fitted alone, so the levels differ from `sheet`'s. --from-sheet takes those.")
     return basis, DepthTable.of(levels)
 
 

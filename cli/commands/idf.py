@@ -109,6 +109,7 @@ def _print_tables(title: str, formulas: list["IntensityFormula"], evaluated: lis
         return f"{formula.return_period:g}" if formula.return_period else "-"
 
     first = formulas[0]
+    shortest, longest = (format_duration(end(first.intensities)) for end in (min, max))
     print_table(
         [
             "T (years)",
@@ -128,7 +129,7 @@ def _print_tables(title: str, formulas: list["IntensityFormula"], evaluated: lis
             ]
             for formula in formulas
         ),
-        f"{title}: the {first.method} method",
+        f"{title}: the {first.method} method, valid from {shortest} to {longest}",
         left=3,
     )
     fitted = {formula.return_period: formula for formula in formulas}.values()

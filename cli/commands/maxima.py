@@ -15,8 +15,7 @@ from ..console import log, progress, provenance
 @click.argument("inputs", metavar="FILES...", nargs=-1, required=True)
 @options.output("The NetCDF file or Zarr store to write; for a gauge series, the CSV file.")
 @maxima_options.durations
-@click.option("--storm-gap", metavar="TIME", help="Storm totals instead: a storm ends after this long without rain.")
-@click.option("--soil-water-index", is_flag=True, help="JMA's soil water index instead.")
+@maxima_options.other_quantities
 @click.option("--ranks", default=1, show_default=True, help="Keep this many of each year's largest, with no overlap.")
 @maxima_options.fixed_interval
 @maxima_options.areas

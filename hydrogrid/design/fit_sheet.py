@@ -18,6 +18,7 @@ from hydrogrid.design.sheet import (
     FIXED_INTERVAL,
     GAUGES,
     NOT_APPLIED,
+    SEASON,
     Request,
     Sheet,
     annual_periods,
@@ -58,7 +59,8 @@ def corrections_of(levels: Levels) -> dict[str, str]:
     applied: dict[str, list[str]] = {}
     for name, sentence in levels.corrections.items():
         applied.setdefault(_HEADINGS.get(name, name.replace("_", " ").capitalize()), []).append(sentence)
-    return dict.fromkeys(CORRECTIONS, NOT_APPLIED) | {name: f"applied. {' '.join(t)}" for name, t in applied.items()}
+    said = {name: "applied. " * (name != SEASON) + " ".join(sentences) for name, sentences in applied.items()}
+    return dict.fromkeys(CORRECTIONS, NOT_APPLIED) | said
 
 
 def fit_sheets(
@@ -186,8 +188,10 @@ def _details(
     counts = sorted({answer["n_years"] for answer in answers})
     span = f"{counts[0]}" + (f" to {counts[-1]}" if len(counts) > 1 else "")
     limits = "the kriging's variances" if levels.method == "gauges" else "a jackknife of whole years"
+    lacking = len(levels.years) - counts[0]
     details = {
         "Length of record": f"{span} years at this cell" if levels.method != "gauges" else "",
+        "Years left out": f"{lacking} of those years at this cell" * (lacking > 0 and levels.method != "gauges"),
         "Durations fitted": ", ".join(map(format_duration, own)) if wanted != own else "",
         "Limits": f"from {limits}" if "return_level_upper" in levels else "none: fit with --interval",
         "Typical error": typical_local_error(counts[-1]) if levels.method == "local" and "zone" not in levels else "",

@@ -8,9 +8,19 @@ import numpy as np
 
 from hydrogrid.design.depth_table import DepthTable, between_durations
 from hydrogrid.design.level_sources import FIRST_YEAR
-from hydrogrid.design.sheet import CORRECTIONS, NOT_APPLIED, Request, Sheet, annual_periods, at_rows, gaps_in
+from hydrogrid.design.sheet import (
+    CORRECTIONS,
+    FIXED_INTERVAL,
+    NOT_APPLIED,
+    Request,
+    Sheet,
+    annual_periods,
+    at_rows,
+    gaps_in,
+)
 from hydrogrid.errors import InputError
 from hydrogrid.formats.gauges.annual_records import AnnualRecord, check_min_years
+from hydrogrid.maxima.maxima_settings import FIXED_INTERVAL_FACTORS
 from hydrogrid.notation import DEFAULT_MIN_YEARS, DEFAULT_RETURN_PERIODS, format_duration
 from hydrogrid.site.all_durations import GaugeModel
 from hydrogrid.site.dry_records import DryRule
@@ -19,6 +29,7 @@ from hydrogrid.stats.estimators.methods import choose_method
 
 log = logging.getLogger(__name__)
 
+_RAISED = {FIXED_INTERVAL: "applied to durations of one to four steps"}
 WIDE = 3
 OUTLYING = 200  # a maximum is out of line where its return period is so many times the record's length
 
@@ -27,6 +38,7 @@ def gauge_sheet(
     records: Mapping[int, AnnualRecord],
     request: Request,
     *,
+    is_raised: bool = False,
     shape: float | None = None,
     interval: float = 0.9,
     distribution: str = "auto",
@@ -35,7 +47,10 @@ def gauge_sheet(
     keep_dry_years: bool = False,
     min_depth: float | None = None,
 ) -> Sheet:
-    """`records` are by rising minutes. The caller fills in the place, the source and the warnings that are logged."""
+    """`records` are by rising minutes, and `is_raised` if they hold the fixed-interval correction.
+
+    The caller fills in the place, the source and the warnings that are logged.
+    """
     check_min_years(min_years)
     if not 0.5 <= interval <= 0.99:
         raise InputError(f"--interval must be from 0.5 to 0.99, not {interval:g}.")
@@ -55,7 +70,7 @@ def gauge_sheet(
                 "Give more years, lower --min-years, or leave that duration out."
             )
     model = GaugeModel(np.array(known), maxima[:, fitted], choose_method(distribution, estimator), shape, dry_years)
-    _warn(model, years[fitted])
+    _warn(model, years[fitted], is_raised)
 
     periods = request.periods or DEFAULT_RETURN_PERIODS
     annual = annual_periods(periods, request.ari)
@@ -79,7 +94,7 @@ def gauge_sheet(
         distribution=_distribution(model),
         interval=interval,
         ari=request.ari,
-        corrections=dict.fromkeys(CORRECTIONS, NOT_APPLIED),
+        corrections=dict.fromkeys(CORRECTIONS, NOT_APPLIED) | (_RAISED if is_raised else {}),
         details=_details(model, len(used), wanted),
         gauge_model=model,
         curves=lambda periods: at_rows(known, wanted, model.levels(periods)),
@@ -96,8 +111,8 @@ def _by_year(records: Mapping[int, AnnualRecord]) -> tuple[np.ndarray, np.ndarra
     return years, maxima
 
 
-def _warn(model: GaugeModel, years: np.ndarray) -> None:
-    shorter = np.fmax.accumulate(model.maxima)[:-1]
+def _warn(model: GaugeModel, years: np.ndarray, is_raised: bool) -> None:
+    shorter = np.fmax.accumulate(model.maxima)[:-1] / (max(FIXED_INTERVAL_FACTORS.values()) if is_raised else 1)
     if (falls := model.maxima[1:] < 0.98 * shorter - 0.1).any():
         log.warning(
             "The maximum of %s is below that of a shorter duration in %d of the years, such as %d. "

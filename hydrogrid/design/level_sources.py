@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrogrid.design.formula_maps import cell_levels
 from hydrogrid.design.gauge_formulas import gauge_method
-from hydrogrid.design.sheet import FIXED_INTERVAL, NOT_APPLIED, Sheet
+from hydrogrid.design.sheet import FIXED_INTERVAL, NOT_APPLIED, SEASON, Sheet
 from hydrogrid.errors import InputError, naming
 from hydrogrid.formats.netcdf.lazy_reader import is_netcdf
 from hydrogrid.formats.netcdf.own_files import read_levels
@@ -52,10 +52,13 @@ def sheet_basis(sheet: Sheet) -> Basis:
     estimator = f"{model.method.estimator}{shape}, all durations at once"
     count = model.maxima.shape[1] + model.dry_years
     raised = {} if sheet.corrections[FIXED_INTERVAL] == NOT_APPLIED else _RAISED
+    raised = raised | ({"season": sheet.corrections[SEASON]} if SEASON in sheet.corrections else {})
     return Basis(sheet.source, model.method.distribution, estimator, sheet.years, count, raised, sheet.input_reading)
 
 
 def is_fit(paths: tuple[Path, ...]) -> bool:
+    if paths and (inside := paths[0] / "levels.nc").is_file():
+        raise InputError(f"{paths[0]}: this is a folder. Give the fit in it: {inside}.")
     if not paths or not is_netcdf(paths[0]):
         return False
     if len(paths) > 1:
@@ -110,6 +113,7 @@ def gauge_maxima(
     years = sorted({int(y) for one in records.values() for y in one.years[rule.split(one.values)[0] | keep_dry_years]})
     corrections = {"dry_years": "Dry years count as a share apart."} if keep_dry_years else {}
     corrections |= _RAISED if source.has_fixed_interval else {}
+    corrections |= {"season": source.season} if source.season else {}
     return {minutes: record.values for minutes, record in records.items()}, Basis(
         source.paths[0].name,
         *gauge_method(distribution, estimator),

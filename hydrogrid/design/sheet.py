@@ -24,6 +24,7 @@ CORRECTIONS = GAUGES, AREA, FIXED_INTERVAL, CLIMATE = (
     "Fixed-interval correction",
     "Climate allowance",
 )
+SEASON = "Season"
 USUAL_ARIS = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0)
 SHORTEST_ARI = 0.1  # years. Annual maxima say little of commoner rain.
 

@@ -15,9 +15,15 @@ import xarray as xr
 from hydrogrid.design.fit_sheet import fit_sheets
 from hydrogrid.design.gauge_sheet import gauge_sheet
 from hydrogrid.design.level_sources import is_fit
-from hydrogrid.design.sheet import FIXED_INTERVAL, Request, Sheet
+from hydrogrid.design.sheet import SEASON, Request, Sheet
 from hydrogrid.errors import InputError, naming
-from hydrogrid.formats.gauges.annual_records import FIXED_INTERVAL_COLUMN, AnnualRecord, as_depths, by_duration
+from hydrogrid.formats.gauges.annual_records import (
+    FIXED_INTERVAL_COLUMN,
+    AnnualRecord,
+    as_depths,
+    by_duration,
+    check_depths_agree,
+)
 from hydrogrid.formats.grid_files import read_maxima
 from hydrogrid.formats.netcdf.own_files import read_levels
 from hydrogrid.formats.tables.place_table import read_places
@@ -30,7 +36,6 @@ from hydrogrid.site.gauge_source import GaugeSource, usual_durations
 
 log = logging.getLogger("hydrogrid")
 
-_FIXED = {FIXED_INTERVAL: "applied to durations of one to four steps"}
 _FITTING = "shape", "interval", "distribution", "estimator", "min_years", "keep_dry_years", "min_depth"
 
 
@@ -110,10 +115,10 @@ def _as_paths(value: Any) -> tuple[Path, ...]:
 def _of_gauge(source: Any, request: Request, duration: str | int | None, given: dict[str, Any]) -> Sheet:
     fitting = {name: value for name in _FITTING if (value := given.pop(name, None)) is not None}
     if hasattr(source, "items"):
+        records = _as_records(source)
         _refuse(given | {"duration": duration}, "maxima that are already read")
-        sheet = gauge_sheet(_as_records(source), request, **fitting)
-        corrections = {**sheet.corrections, **(_FIXED if FIXED_INTERVAL_COLUMN in source else {})}
-        return replace(sheet, place="Gauge", source="annual maxima", corrections=corrections)
+        sheet = gauge_sheet(records, request, is_raised=FIXED_INTERVAL_COLUMN in source, **fitting)
+        return replace(sheet, place="Gauge", source="annual maxima")
     if not isinstance(source, tuple | GaugeSource):
         raise InputError("give a fit, a gauge's files, or annual maxima by duration, such as {'60min': maxima}.")
     columns = given.pop("columns", None)
@@ -125,12 +130,12 @@ def _of_gauge(source: Any, request: Request, duration: str | int | None, given: 
         beyond = [str(t) for t in request.minutes or () if t > usual_durations(gauge.series.period)[-1]]
     records = gauge.duration_records(columns, duration, beyond)
     with naming(gauge.paths[0]):
-        sheet = gauge_sheet(records, request, **fitting)
+        sheet = gauge_sheet(records, request, is_raised=gauge.has_fixed_interval, **fitting)
     return replace(
         sheet,
         place=f"The gauge of {gauge.paths[0].name}",
         source=", ".join(path.name for path in gauge.paths),
-        corrections={**sheet.corrections, **(_FIXED if gauge.has_fixed_interval else {})},
+        corrections={**sheet.corrections, **({SEASON: gauge.season} if gauge.season else {})},
         input_reading=gauge.reading,
     )
 
@@ -142,12 +147,17 @@ def _as_records(maxima: Any) -> dict[int, AnnualRecord]:
         raise InputError("every duration needs a value for every year, with NaN for a missing one.") from None
     table = table.drop(columns=["coverage", FIXED_INTERVAL_COLUMN], errors="ignore")  # as `annual_maxima` gives them
     table = table.set_index("year") if "year" in table else table
+    keys = map(pd.Index, (table.index, *(values for _, values in table.items())))
+    if any(isinstance(key, pd.DatetimeIndex | pd.PeriodIndex) and len(key) > 2 * key.year.nunique() for key in keys):
+        raise InputError("this is a series of rain. Give its maxima: design_sheet(annual_maxima(series, durations)).")
     if table.empty or table.index.has_duplicates:
         raise InputError("the maxima need a column for each duration, and one row for each year.")
     index = table.index.year if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex) else table.index
     years = index.to_numpy() if index.dtype.kind in "iu" and index.is_unique else np.arange(len(table))
     columns: Mapping[int, np.ndarray] = by_duration({name: as_depths(values) for name, values in table.items()})
-    return {t: _record(years, values) for t, values in columns.items()}
+    records = {t: _record(years, values) for t, values in columns.items()}
+    check_depths_agree(records)
+    return records
 
 
 def _record(years: np.ndarray, values: np.ndarray) -> AnnualRecord:

@@ -63,6 +63,8 @@ def design_storm(
     **pattern
         `total`, `peak`, `share_before`, `concentration`, `k`, `sigma` and `u`, as for `hashino_hyetograph`.
     """
+    if not (levels is None or isinstance(levels, DepthTable) or hasattr(levels, "items")):
+        raise InputError("give what design_sheet returns, or depths by duration, such as {'60min': 85, '24h': 430}.")
     method = method and one_of("--method", method, METHODS)
     pattern = {name: value for name, value in pattern.items() if value is not None}
     depths = _depths_of(levels, return_period) if isinstance(levels, DepthTable) else by_duration(levels or {})
@@ -72,7 +74,7 @@ def design_storm(
         raise InputError(f"--{unused[0].replace('_', '-')} does not apply to these alternating blocks. Leave it out.")
     if not depths and not {"total", "peak"} <= pattern.keys():
         raise InputError("give levels, or a total and a peak.")
-    observed = {} if method == BLOCKS else _from_record(record, step, pattern)
+    observed = {} if method == BLOCKS else _from_record(record, step, pattern, bool(depths))
     if not depths:
         make: Callable[..., Hyetograph] = alternating_block_hyetograph if method == BLOCKS else hashino_hyetograph
         return make(**observed | pattern, **times)
@@ -121,10 +123,16 @@ def _default_times(depths: Mapping[int, float], duration: str | int | None, step
     return minutes, parse_duration(step) if step else first if depths and not first <= 60 < minutes else 60
 
 
-def _from_record(record: GaugeSource | None, step: int, pattern: Mapping[str, Any]) -> dict[str, Any]:
+def _from_record(record: GaugeSource | None, step: int, pattern: Mapping[str, Any], has_levels: bool) -> dict[str, Any]:
     if record is None or {"k", "sigma"} <= pattern.keys():
         return {}
-    k, sigma = persistence(record, step)
+    if (found := persistence(record, step)) is None:
+        problem = f"{record.paths[0]}: the record's full years have too few wet steps in a row to tell k"
+        if not has_levels:
+            raise InputError(f"{problem}. Give --k and --sigma.")
+        log.info("%s, so the levels alone shape the storm.", problem)
+        return {}
+    k, sigma = found
     log.info("At steps of %s the record has k = %.3f and sigma = %.3g mm/h.", format_duration(step), k, sigma)
     return {"sigma": sigma} if "concentration" in pattern else {"k": k, "sigma": sigma}
 

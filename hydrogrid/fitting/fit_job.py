@@ -13,7 +13,7 @@ from hydrogrid.fitting.corrections.choices import Choices
 from hydrogrid.fitting.fit_settings import FitSettings
 from hydrogrid.formats.endings import GRID, check_ending
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
-from hydrogrid.notation import parse_duration
+from hydrogrid.notation import describe_season, parse_duration
 from hydrogrid.runtime.atomic import check_output
 from hydrogrid.runtime.locations import as_path
 
@@ -117,8 +117,7 @@ class FitJob:
             return plan, RunSummary(maxima, plan)
         reading = self._read()
         plan = with_evidence(self._plan_grid(reading.maxima, engine), reading)
-        if reading.maxima.fixed_interval:
-            _name_fixed_interval(plan.template.attrs)
+        _name_earlier_choices(plan.template.attrs, reading.maxima)
         return plan, RunSummary(reading.maxima, plan, reading)
 
     def _plan_grid(self, maxima: "Maxima", engine: "Engine") -> "TiledDataset":
@@ -197,14 +196,17 @@ class FitJob:
         return reading.in_years(self._years)
 
 
-def _name_fixed_interval(attributes: dict[Any, Any]) -> None:
-    """`maxima` made this correction, before all others."""
+def _name_earlier_choices(attributes: dict[Any, Any], maxima: "Maxima") -> None:
+    """Those that `maxima` made, which come before all corrections of the fit."""
     others = attributes.get("corrections", "").split()
-    attributes["corrections"] = " ".join(["fixed_interval", *others])
-    attributes["correction_fixed_interval"] = (
+    raised = (
         "The grid's maxima of one to four steps were raised, since their windows cannot slide."
         + " The gauges set the level, so theirs must be of sliding windows, or raised too." * ("gauges" in others)
     )
+    sentences = {"season": describe_season(maxima.months), "fixed_interval": raised * maxima.fixed_interval}
+    if made := [name for name in sentences if sentences[name]]:
+        attributes["corrections"] = " ".join([*made, *others])
+        attributes.update({f"correction_{name}": sentences[name] for name in made})
 
 
 def _take(settings: Any, options: dict[str, Any]) -> Any:

@@ -11,7 +11,7 @@ from hydrogrid.grid.geometry import Grid, find_grid, standard_name_of
 from hydrogrid.grid.units import conversion, is_rainfall_units, stated_minutes
 from hydrogrid.grid.years import read_years, year_coordinate
 from hydrogrid.limits import MAX_DURATIONS, MAX_YEARS, check_limit
-from hydrogrid.notation import MINUTES_IN, format_duration, format_years, parse_duration, parse_years
+from hydrogrid.notation import MINUTES_IN, describe_season, format_duration, format_years, parse_duration, parse_years
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,7 @@ class Maxima:
     areas: tuple[float, ...] = ()  # km2, rising, if the input has that axis; `ranked` is of the first
     larger: tuple["Maxima", ...] = ()  # of the other areas
     fixed_interval: bool = False  # whether they were raised because their windows could not slide
+    months: str = ""  # that they were taken from, such as '6,7,8', where the file says
 
     def by_area(self) -> list["Maxima"]:
         return [replace(self, areas=(), larger=()), *self.larger]
@@ -99,6 +100,7 @@ def as_maxima(
         quantity if quantity in QUANTITIES else RAINFALL,
         factors,
         fixed_interval=dataset.attrs.get("fixed_interval") == "true",
+        months=str(dataset.attrs.get("months", "")),
     )
     return with_years(maxima, years)
 
@@ -118,6 +120,7 @@ def as_dataset(maxima: Maxima) -> xr.Dataset:
     else:
         values = values.isel(rank=0)
     dataset.attrs = {"fixed_interval": "true"} if maxima.fixed_interval else {}
+    dataset.attrs |= {"months": maxima.months} if describe_season(maxima.months) else {}
     attributes = {"units": maxima.units, "quantity": maxima.quantity, "grid_mapping": maxima.grid.mapping}
     return dataset.assign(annual_maximum=(values.dims, values.data, {k: v for k, v in attributes.items() if v}))
 

@@ -13,7 +13,7 @@ from hydrogrid.grid.checked_maxima import Maxima
 from hydrogrid.grid.geometry import Grid
 from hydrogrid.grid.places.align import match_grids, on_grid
 from hydrogrid.limits import MAX_DURATIONS, check_limit
-from hydrogrid.notation import format_duration, format_years
+from hydrogrid.notation import describe_season, format_duration, format_years
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +75,8 @@ def _check_alike(part: Maxima, first: Maxima, first_name: str, same_cells: bool)
         raise InputError(f"this holds {part.quantity}, but {first_name} holds {first.quantity}. Fit them one by one.")
     if part.fixed_interval != first.fixed_interval:
         raise InputError(f"of this file and {first_name}, only one was made with --fixed-interval. Make both alike.")
+    if part.months and first.months and describe_season(part.months) != describe_season(first.months):
+        raise InputError(f"this is of another season than {first_name}. Make both with the same --months.")
     if part.ranked.sizes["rank"] != first.ranked.sizes["rank"]:
         raise InputError(f"this has another number of ranks than {first_name}. Make both with the same --ranks.")
     if same_cells:

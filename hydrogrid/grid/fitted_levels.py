@@ -123,7 +123,7 @@ class Levels(StoredGrid):
 
     @property
     def corrections(self) -> dict[str, str]:
-        """A sentence for each that was applied: dry_years, covariate, climatology, gauges, uplift and area."""
+        """A sentence for each that was applied, such as season, dry_years, covariate, gauges, uplift or area."""
         names = str(self.attributes.get("corrections", "")).split()
         found = {name: str(self.attributes.get(f"correction_{name}", name)) for name in names}
         return found | ({"area": f"Rain averaged over a square of {self.area:g} km2."} if self.area else {})

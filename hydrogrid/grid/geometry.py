@@ -196,6 +196,8 @@ def _direction(variables: xr.Dataset, dim: str, geographic: xr.DataArray | None)
         return _rise(geographic, dim)
     steps = _steps(variables[dim], dim)
     if not ((steps > 0).all() or (steps < 0).all()):
-        raise InputError(f"the values of '{dim}' are not in order, so neighbours cannot be told. Sort the grid by it.")
+        is_sorted = (np.diff(variables[dim].values) > 0).all()  # as 0, 1, 358, 359 is
+        remedy = "Give longitudes from -180 to 180, and sort by them" if is_sorted else "Sort the grid by it"
+        raise InputError(f"the values of '{dim}' are not in order, so neighbours cannot be told. {remedy}.")
     is_index = "standard_name" not in variables[dim].attrs
     return (_rise(geographic, dim) if is_index else 0.0) or _rise(variables[dim], dim)

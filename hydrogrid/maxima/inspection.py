@@ -70,8 +70,9 @@ def _describe(
     except InputError as error:
         try:
             found = describe_maxima(files, options, with_values)
-        except InputError:
-            raise error from None
+        except InputError as of_maxima:
+            has_only_years = "no time axis" in str(error) and "no year or time" not in str(of_maxima)
+            raise (of_maxima if has_only_years else error) from None
         # One dated map is more often a step of rain than a year's maximum.
         is_step = found["first"] == found["last"] and "--period" in str(error)
         if is_step and not re.search("max|^rx", found["variable"], re.IGNORECASE):

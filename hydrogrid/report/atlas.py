@@ -172,6 +172,8 @@ class AtlasRun:
 
     def _page(self, target: Path, sources: list[Path], reading: Mapping[str, Any]) -> None:
         from hydrogrid.formats.netcdf.own_files import read_levels
+        from hydrogrid.grid.checked_maxima import RAINFALL
+        from hydrogrid.grid.places.georeference import Layout
         from hydrogrid.report.page.html_page import write_report
 
         levels = read_levels(self.folder / LEVELS)
@@ -180,6 +182,10 @@ class AtlasRun:
                 f"{levels.name}: no cell has a result, so there is nothing to map. A cell needs --min-years years, "
                 "each with --min-coverage of its steps. If the archive holds only a season, name it with --months."
             )
+        if levels.quantity == RAINFALL and not levels.durations:
+            log.warning("The maxima do not state their duration, so the page cannot. Give --duration.")
+        if not Layout.of(levels).is_placed:
+            log.warning("The grid states no projection, so the map has no coast, towns or coordinates. Give --crs.")
         with self.progress("Drawing", None):
             choices: dict[str, Any] = {"title": "Design rainfall atlas"} | self._of_page
             write_report(levels, target, maxima=self._read(sources, reading), **choices)

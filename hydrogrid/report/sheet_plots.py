@@ -58,7 +58,7 @@ def _durations(axes: Any, sheet: Sheet, observed: dict[int, np.ndarray]) -> None
         rows += [row] * bool(logs[row] - logs[rows[-1]] > np.ptp(logs) / 6.5)
     axes.set_xticks(np.take(sheet.durations, rows), np.take(duration_names(sheet), rows))
     axes.minorticks_off()
-    axes.legend(fontsize=8, loc="upper left")
+    axes.legend(fontsize=8, loc="best")
 
 
 def _frequencies(axes: Any, sheet: Sheet, observed: dict[int, np.ndarray]) -> None:
@@ -77,7 +77,8 @@ def _frequencies(axes: Any, sheet: Sheet, observed: dict[int, np.ndarray]) -> No
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     extras = ["limits"] * sheet.has_limits + ["observed maxima"] * bool(observed)
     axes.set(title=", ".join(["Frequency", *extras]), xlabel="Return period of annual maxima (years)")
-    axes.set(ylabel=amount_name(sheet), ylim=(0, None))
+    highest = max([np.nanmax(curves), *(values.max() for values in observed.values())])
+    axes.set(ylabel=amount_name(sheet), ylim=(0, min(axes.get_ylim()[1], 2 * highest)))  # wide limits would flatten all
     if sheet.durations:
         axes.legend(fontsize=8, loc="upper left")
 

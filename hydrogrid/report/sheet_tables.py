@@ -57,11 +57,12 @@ def number_tables(sheet: Sheet) -> dict[str, Table]:
 def basis(sheet: Sheet, command: str | None = None) -> list[tuple[str, str]]:
     """What the sheet rests on, but for its warnings."""
     details = dict(sheet.details)
+    left_out = filter(None, [format_years(sheet.years_left_out).replace(",", ", "), details.pop("Years left out", "")])
     lines = {
         "Place": sheet.place,
         "Source": sheet.source,
         "Years used": format_years(sheet.years).replace(",", ", ") or "not stated",
-        "Years left out": format_years(sheet.years_left_out).replace(",", ", ") or ("none" if sheet.years else None),
+        "Years left out": "; ".join(left_out) or ("none" if sheet.years else None),
         "Length of record": details.pop("Length of record", None),
         "Read as": sheet.input_reading,
         "Method": sheet.method,

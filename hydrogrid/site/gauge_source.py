@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hydrogrid.errors import InputError, naming
-from hydrogrid.formats.gauges.annual_records import AnnualRecord, by_duration
+from hydrogrid.formats.gauges.annual_records import AnnualRecord, by_duration, check_depths_agree
 from hydrogrid.formats.gauges.local_clock import in_zone
 from hydrogrid.formats.gauges.maxima_table import MaximaTable, year_column
 from hydrogrid.formats.gauges.outages import without_outages
@@ -24,7 +24,7 @@ from hydrogrid.formats.tables.text_files import read_unpacked
 from hydrogrid.formats.tables.written_durations import duration_in
 from hydrogrid.grid.units import conversion
 from hydrogrid.maxima.maxima_settings import MaximaSettings, split_season
-from hydrogrid.notation import format_duration, format_years, parse_duration, parse_years, split_list
+from hydrogrid.notation import describe_season, format_duration, format_years, parse_duration, parse_years, split_list
 from hydrogrid.runtime.locations import is_zarr
 from hydrogrid.site import events
 
@@ -115,6 +115,11 @@ class GaugeSource:
         return self.fixed_interval if self.is_series else self.table.has_fixed_interval
 
     @property
+    def season(self) -> str:
+        """A sentence, if only some months count."""
+        return describe_season(MaximaSettings(durations=1, months=self.months).months) if self.months else ""
+
+    @property
     def has_sites_in_columns(self) -> bool:
         """Whether a region's sites can only be the table's columns."""
         return not (self.column or self.is_series or self.table.site_column)
@@ -175,6 +180,7 @@ class GaugeSource:
             records = self._from_series(wanted, None)
             name_part_years(records[:1])
             return {minutes: replace(one, values=one.values[0]) for minutes, one in zip(wanted, records, strict=True)}
+        self._check_layout()
         if fewest == 1 and not columns and (self.column or len(self.table.value_columns()) == 1):
             name = self.table.only_column(self.column)
             minutes = self.table.duration_columns().get(name) or (wanted[0] if wanted and len(wanted) == 1 else None)
@@ -194,7 +200,10 @@ class GaugeSource:
         named = {name: minutes for name, minutes in named.items() if not wanted or minutes in wanted}
         records = self._one_site(self.table.records(named, self._min_days), len(named))
         name_part_years(records)
-        return by_duration(dict(zip(named.values(), records, strict=True)))
+        found = by_duration(dict(zip(named.values(), records, strict=True)))
+        with naming(self.paths[0]):
+            check_depths_agree(found)
+        return found
 
     def check_step(self, durations: object) -> None:
         """Refuse a duration that is shorter than a series' step: the data say nothing about it."""
@@ -254,6 +263,16 @@ class GaugeSource:
         log.info("The list is taken to hold the storms of %s. --years gives other years.", format_years(observed))
         return events.Storms(totals[kept], peaks[kept] * 60 / minutes, listed[kept]), len(observed)
 
+    def _check_layout(self) -> None:
+        table, headers = self.table.table, sorted(self.table.duration_columns().values())
+        has_years_across = len(headers) > 4 and headers[0] >= 1800 and headers[-1] <= 2200
+        listed = table.find("duration")
+        if has_years_across or (listed and len(set(self.table.years)) < len(table) and not self.table.site_column):
+            raise InputError(
+                f"{table.path}: the durations are in rows. Give a row for each year and a column for each duration, "
+                "headed like year,10min,1h,24h."
+            )
+
     def _duration_columns(self, columns: str | None, fewest: int) -> dict[str, int]:
         table = self.table.table
         named = {} if columns else self.table.duration_columns()
@@ -262,6 +281,11 @@ class GaugeSource:
             name = table.pick(name.strip())
             named[name] = parse_duration(duration or self.table.duration_columns().get(name) or name)
         unnamed = [] if columns else [name for name in self.table.value_columns() if name not in named]
+        if len(named) == 1 < fewest and not unnamed:
+            raise InputError(
+                f"{table.path}: this needs two durations or more, and there is only {quoted(list(named))}. "
+                "`hydrogrid sheet` gives its depths, and `hydrogrid hyetograph` takes a --total and a --peak."
+            )
         if len(named) < fewest:
             raise InputError(
                 f"{table.path}: too few of {quoted(table.columns)} are known as durations. "
@@ -285,7 +309,7 @@ class GaugeSource:
 
     def _one_site(self, records: list[AnnualRecord], count: int) -> list[AnnualRecord]:
         if len(records) != count:
-            raise InputError(f"{self.paths[0]}: the table has {len(records) // count} sites. Give the rows of one.")
+            raise InputError(f"{self.paths[0]}: the table has {len(records) // count} sites. Pick one with --site.")
         return records
 
     def _quantity(self, duration: str | None, storm_gap: str | None) -> tuple[list[int], str | None]:

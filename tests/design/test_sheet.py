@@ -228,3 +228,79 @@ def test_bad_requests_are_refused(cli, table, grid, source, options, words):
 def test_bad_maxima_are_refused(maxima):
     with pytest.raises(InputError):
         design_sheet(maxima)
+
+
+@pytest.fixture(scope="module")
+def desert(tmp_path_factory):
+    """Daily rain on single days, so that a year's wettest three days are its wettest day."""
+    days = pd.date_range("2001-01-01", "2015-12-31")
+    rain = np.where(np.arange(len(days)) % 20 == 0, np.random.default_rng(0).gamma(1, 9, len(days)), 0).round(1)
+    return write_table(tmp_path_factory.mktemp("sheet") / "daily.csv", date=days.strftime("%Y-%m-%d"), rain_mm=rain)
+
+
+@pytest.mark.parametrize("command", [["sheet"], ["idf"], ["hyetograph", "--return-period", 10]])
+def test_intensities_without_a_unit_are_not_taken_for_depths(cli, tmp_path, table, command):
+    rates = {f"{minutes}min": values * 60 / minutes for minutes, values in gauge().items()}
+    path = write_table(tmp_path / "rates.csv", year=np.r_[1990:2020], **rates)
+    assert "If these are intensities, give --units mm/h" in cli(*command, path, code=2).stderr
+    cli(*command, path, "--units", "mm/h")
+    assert "which no rain can give" in cli(*command, table, "--units", "mm/h", code=2).stderr
+    with pytest.raises(InputError, match="which no rain can give"):
+        design_sheet(rates)
+
+
+def test_a_season_is_named_wherever_its_levels_go(cli, desert):
+    for command in (["sheet"], ["idf"], ["hyetograph", "--return-period", 10]):
+        assert "Only the rain of Jun, Jul, Aug counts" in cli(*command, desert, "--months", "6-8").stdout
+    storm = cli("hyetograph", desert, "--return-period", 10, "--from-sheet", "--months", "7")
+    assert "Only the rain of Jul counts" in storm.stdout
+    assert "Season" not in design_sheet(desert, months="1-12").corrections
+
+
+def test_a_storm_says_when_its_levels_are_not_the_sheets(cli, table):
+    assert "--from-sheet" in cli("hyetograph", table, "--return-period", 10).stderr
+    assert "--from-sheet" not in cli("hyetograph", table, "--return-period", 10, "--from-sheet").stderr
+
+
+def test_a_formula_says_where_it_holds(cli, desert):
+    assert "valid from 24h to 72h" in cli("idf", desert).stdout
+
+
+def test_a_cell_that_lacks_years_says_so(cli, tmp_path):
+    maxima = gumbel_grid(3, 4).assign_attrs(units="mm")
+    maxima.loc[{"year": maxima["year"][:2]}] = np.nan
+    hydrogrid.fit(maxima, method="site").to_netcdf(tmp_path / "levels.nc")
+    assert "2 of those years at this cell" in cli("sheet", tmp_path / "levels.nc", "--at", AT).stdout
+    assert str(tmp_path / "levels.nc") in cli("sheet", tmp_path, "--at", AT, code=2).stderr
+
+
+def test_the_fixed_interval_factors_are_not_blamed_on_the_columns(desert):
+    assert not any("below that of a shorter" in text for text in design_sheet(desert, fixed_interval=True).warnings)
+
+
+def test_a_storm_from_levels_needs_no_wet_spells(cli, desert):
+    windows = as_json(cli, "hyetograph", desert, "--return-period", 10)["windows"]
+    assert all(0.9 <= window["depth"] / window["level"] <= 1.05 for window in windows)
+
+
+def test_rain_in_pandas_is_not_taken_for_maxima(desert):
+    rain = pd.read_csv(desert, index_col="date", parse_dates=True)["rain_mm"]
+    for source in (rain, rain.rename("24h"), rain.reset_index()):
+        with pytest.raises(InputError, match="a series of rain"):
+            design_sheet(source)
+    assert len(design_sheet(rain.rename("24h").resample("YS").max()).years) == 15
+    with pytest.raises(InputError, match="what design_sheet returns"):
+        hydrogrid.design_storm(str(desert), return_period=10)
+
+
+def test_tables_of_another_shape_get_their_own_remedy(cli, tmp_path, table):
+    wide = pd.read_csv(table)
+    shapes = {
+        "across": (wide.set_index("year").T.rename_axis("duration").reset_index(), "durations are in rows"),
+        "long": (wide.melt("year", var_name="duration", value_name="mm"), "durations are in rows"),
+        "two": (pd.concat([wide.assign(station="A"), wide.assign(station="B")]), "--site"),
+        "one": (wide[["year"]].assign(**{"24h": wide.iloc[:, -1]}), "two durations or more"),
+    }
+    for name, (frame, remedy) in shapes.items():
+        frame.to_csv(tmp_path / f"{name}.csv", index=False)
+        assert remedy in cli("hyetograph", tmp_path / f"{name}.csv", "--return-period", 10, code=2).stderr

@@ -81,3 +81,35 @@ def test_a_gauge_is_sent_to_sheet_and_a_file_is_no_folder(files, cli, tmp_path):
     )
     assert "hydrogrid sheet" in cli("atlas", tmp_path / "gauge.csv", "-o", tmp_path / "a", code=2).stderr
     assert "cannot be made" in cli("atlas", files.maxima, "-o", tmp_path / "gauge.csv", code=2).stderr
+
+
+def test_a_season_and_the_fixed_interval_reach_the_sheet_and_the_page(cli, tmp_path):
+    for year in range(2006, 2016):
+        write_year(tmp_path, year)
+    options = "--months", "6-8", "--durations", "6h"
+    cli("atlas", tmp_path, "-o", tmp_path / "a", *options, "--fixed-interval", "--method", "site")
+    cli("maxima", *sorted(tmp_path.glob("rain*")), "-o", tmp_path / "plain.nc", *options)
+    raised, plain = (xr.load_dataset(tmp_path / name)["annual_maximum"] for name in ("a/maxima.nc", "plain.nc"))
+    np.testing.assert_allclose(raised, 1.14 * plain, rtol=1e-6)
+    place = [float(plain[name][0]) for name in plain.dims[-2:]]
+    corrections = hydrogrid.design_sheet(tmp_path / "a/levels.nc", at=place).corrections
+    assert corrections["Fixed-interval correction"].startswith("applied")
+    assert corrections["Season"].startswith("Only the rain of Jun, Jul, Aug counts")
+    assert corrections["Season"][:37] in (tmp_path / "a/index.html").read_text()
+    cli("maxima", *sorted(tmp_path.glob("rain*")), "-o", tmp_path / "may.nc", "--months", 5, "--durations", "12h")
+    mixed = cli("fit", tmp_path / "plain.nc", tmp_path / "may.nc", "-o", tmp_path / "x.nc", code=2)
+    assert "another season" in mixed.stderr
+
+
+def test_what_the_page_will_lack_is_said(cli, tmp_path):
+    years = {"year": island()["year"].values}
+    xr.DataArray(island().values, years, ("year", "y", "x"), "rain", {"units": "mm"}).to_netcdf(tmp_path / "in.nc")
+    said = cli("atlas", tmp_path / "in.nc", "-o", tmp_path / "a", "--method", "site").stderr
+    assert "Give --duration" in said
+    assert "Give --crs" in said
+
+
+def test_a_fault_of_maxima_is_not_blamed_on_a_missing_time_axis(cli, tmp_path):
+    coords = {"year": np.arange(2000, 2012), "lat": [50.0, 51], "lon": [0.0, 1, 358, 359]}
+    xr.DataArray(np.ones((12, 2, 4)), coords, name="rain", attrs={"units": "mm"}).to_netcdf(tmp_path / "in.nc")
+    assert "from -180 to 180" in cli("atlas", tmp_path / "in.nc", "-o", tmp_path / "a", code=2).stderr

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from hydrogrid.errors import InputError
 from hydrogrid.limits import FEWEST_ALLOWED_YEARS, MAX_YEARS, check_limit
-from hydrogrid.notation import DEFAULT_MIN_YEARS, parse_duration
+from hydrogrid.notation import DEFAULT_MIN_YEARS, format_duration, parse_duration
 from hydrogrid.stats.status import DEPTH_MARGIN
 
 log = logging.getLogger(__name__)
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 Value = TypeVar("Value")
 # A table of maxima says in a column of its own that they are corrected: unlike a comment, that trips no reader.
 FIXED_INTERVAL_COLUMN, APPLIED = "fixed_interval", "applied"
+_AGREEMENT = 0.7  # room for columns of different years, or of fixed and sliding windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,22 @@ def by_duration(values: Mapping[Any, Value]) -> dict[int, Value]:
     if len(dict(minutes)) < len(minutes):
         raise InputError(f"two of {', '.join(map(str, values))} are the same duration. Give each once.")
     return dict(sorted(minutes, key=lambda pair: pair[0]))
+
+
+def check_depths_agree(records: Mapping[int, AnnualRecord]) -> None:
+    """Refuse maxima, by rising minutes, that cannot all be depths: tables of intensities often state no unit."""
+    usual = {t: float(np.median(wet)) for t, one in records.items() if len(wet := one.values[one.values > 0]) >= 5}
+    for (short, less), (long, more) in combinations(usual.items(), 2):
+        if more < _AGREEMENT * less:
+            remedy = "If these are intensities, give --units mm/h; else check the columns' durations and units."
+        elif _AGREEMENT * more / long > less / short:
+            remedy = "Check --units, and the columns' durations."
+        else:
+            continue
+        raise InputError(
+            f"the usual maximum is {less:.4g} mm in {format_duration(short)} and {more:.4g} mm in "
+            f"{format_duration(long)}, which no rain can give. {remedy}"
+        )
 
 
 def select_records(records: list[AnnualRecord], min_years: int | None, min_depth: float | None) -> list[AnnualRecord]:

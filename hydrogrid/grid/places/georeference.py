@@ -180,7 +180,7 @@ class Layout:
         if not self.is_placed:
             raise InputError(
                 "the grid has no latitudes and longitudes and no grid mapping, so no place can be found on it. "
-                "Add either to the maxima, and fit again."
+                "Give --crs to `maxima` or `atlas`, or add either to the maxima; then fit again."
             )
 
     def centres(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

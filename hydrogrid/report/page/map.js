@@ -199,8 +199,9 @@ class CellMap {
 
 function showKey(key, { breaks, colours, labels, units }) {
   const coloured = (tag, colour, ...children) => element(tag, { style: `background: ${colour}` }, ...children);
+  const every = !labels && breaks.join(" ").length > 48 ? 2 : 1; // so that the numbers do not touch
   const entries = colours.map((colour, i) =>
-    labels ? colour && element("span", {}, coloured("i", colour), labels[i]) : coloured("span", colour, element("b", {}, breaks[i] ?? "")),
+    labels ? colour && element("span", {}, coloured("i", colour), labels[i]) : coloured("span", colour, element("b", {}, i % every ? "" : (breaks[i] ?? ""))),
   );
   key.classList.toggle("ramp", !labels);
   key.replaceChildren(...entries.filter(Boolean), labels ? "" : element("em", {}, units));

@@ -125,7 +125,7 @@ function find(query) {
   if (mesh) found = positionAt((mesh[1] * 80 + mesh[3] * 10 + mesh[5] + 0.5) / 120, 100 + (mesh[2] * 80 + mesh[4] * 10 + mesh[6] + 0.5) / 80);
   else if (pair) found = positionAt(degreesOf(pair.slice(1, 6)), degreesOf(pair.slice(6)));
   else found = cell ? inFile({ row: cell[1], column: cell[2] }) : placesCalled(text).all[0];
-  if (!found) throw new Trouble(`No town on this map is called “${query}”. Type a latitude and a longitude, or click the map.`);
+  if (!found) throw new Trouble(`No town on this map is called “${query}”. Type its name alone, or a latitude and a longitude, or click the map.`);
   if (!isOnGrid(found)) throw new Trouble(`${query} is off the grid. Latitude comes first.`);
   return found;
 }
