@@ -188,10 +188,11 @@ def _details(
     counts = sorted({answer["n_years"] for answer in answers})
     span = f"{counts[0]}" + (f" to {counts[-1]}" if len(counts) > 1 else "")
     limits = "the kriging's variances" if levels.method == "gauges" else "a jackknife of whole years"
-    lacking = len(levels.years) - counts[0]
+    lacking = 0 if levels.method == "gauges" else len(levels.years) - counts[0]
+    unless = ", unless they were dry" * ("dry_years" in levels.corrections)  # which a cell's count leaves out
     details = {
         "Length of record": f"{span} years at this cell" if levels.method != "gauges" else "",
-        "Years left out": f"{lacking} of those years at this cell" * (lacking > 0 and levels.method != "gauges"),
+        "Years left out": f"{lacking} of those years at this cell{unless}" if lacking > 0 else "",
         "Durations fitted": ", ".join(map(format_duration, own)) if wanted != own else "",
         "Limits": f"from {limits}" if "return_level_upper" in levels else "none: fit with --interval",
         "Typical error": typical_local_error(counts[-1]) if levels.method == "local" and "zone" not in levels else "",

@@ -58,7 +58,8 @@ def _durations(axes: Any, sheet: Sheet, observed: dict[int, np.ndarray]) -> None
         rows += [row] * bool(logs[row] - logs[rows[-1]] > np.ptp(logs) / 6.5)
     axes.set_xticks(np.take(sheet.durations, rows), np.take(duration_names(sheet), rows))
     axes.minorticks_off()
-    axes.legend(fontsize=8, loc="best")
+    is_flat = sheet.depth[0, -1] > sheet.depth.max() / 2  # and so the room is below the curves
+    axes.legend(fontsize=8, loc="lower center" if is_flat else "upper left", ncols=1 + is_flat)
 
 
 def _frequencies(axes: Any, sheet: Sheet, observed: dict[int, np.ndarray]) -> None:
