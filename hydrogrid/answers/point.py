@@ -213,8 +213,6 @@ class _Lookup:
             answer["area"] = self._fit.area
             answer["areal_reduction_factor"] = _keyed({each: factors.get(each, math.nan) for each in self._periods})
         answer["corrections"] = list(self._fit.corrections)
-        answer["method"] = self._fit.method
-        answer |= self._pooling[duration]
         answer["parameters"] = values["parameters"]
         answer |= {field: values[field] for field in _SINGLE if field in values}
         for field, flags in FLAGS.items():
@@ -222,7 +220,10 @@ class _Lookup:
                 answer[field] = flags[values[field]] if values[field] else None
         answer["record_year"] = None if math.isnan(answer["record_year"]) else int(answer["record_year"])
         answer |= {field: dict(zip(CANDIDATES, values[field], strict=True)) for field in _SCORES if field in values}
-        return answer | (_beside_gauge(levels, answer["record"], place.gauge) if self._has_gauges else {})
+        answer |= _beside_gauge(levels, answer["record"], place.gauge) if self._has_gauges else {}
+        # New keys go last, as scripts may count a table's columns.
+        answer |= {"contradicted": answer.pop("contradicted")} if "contradicted" in answer else {}
+        return answer | {"method": self._fit.method} | self._pooling[duration]
 
 
 def _keyed(levels: Mapping[Any, float]) -> dict[str, float]:

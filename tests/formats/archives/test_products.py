@@ -4,6 +4,7 @@ import gzip
 import json
 from datetime import timedelta
 
+import netCDF4
 import numpy as np
 import pyproj
 import pytest
@@ -253,6 +254,13 @@ def wrf(**options):
 
 def test_wrfs_buckets_are_added(cli):
     np.testing.assert_allclose(maxima(cli, {"wrfout": wrf(bucket=5.0, kind="NETCDF4")}), RAIN[1:].max(axis=0))
+
+
+def test_wrfs_buckets_without_their_size_are_refused(cli, tmp_path):
+    (path := tmp_path / "stripped.nc").write_bytes(wrf(bucket=5.0))
+    with netCDF4.Dataset(path, "a") as file:
+        file.delncattr("BUCKET_MM")
+    assert "BUCKET_MM" in cli("maxima", path, "--durations", "1h", "-o", tmp_path / "maxima.nc", code=2).stderr
 
 
 def test_grib_of_many_messages_and_variables(cli):

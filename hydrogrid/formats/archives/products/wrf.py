@@ -56,6 +56,9 @@ class Wrf(ArchiveFormat):
             layout += [(f"I_{name}", bucket) for name in names if bucket > 0 and name in _PARTS[:2]]
             if absent := [name for name, _ in layout if name not in handle.variables]:
                 raise InputError(f"it empties its rain into buckets, but lacks {absent[0]}. Keep that in the file.")
+            counts = [f"I_{name}" for name in names if f"I_{name}" in handle.variables]
+            if not bucket and any(handle[name][-1].any() for name in counts):
+                raise InputError(f"{counts[0]} counts buckets of rain, but BUCKET_MM is gone. Keep that attribute.")
             corners = np.array([handle[name][..., at, at] for name in _PLACES for at in (0, -1)], float).reshape(4, -1)
             units, description = (getattr(handle[names[0]], key, "") for key in ("units", "description"))
             began = str(getattr(handle, "SIMULATION_START_DATE", ""))  # which a restart keeps
