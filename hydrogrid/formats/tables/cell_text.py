@@ -53,10 +53,12 @@ class Cells:
 
     def take(self, numbers: np.ndarray) -> np.ndarray:
         """Cells as byte strings of one width. One that is longer than WIDEST is cut, and ends in a tilde."""
-        lengths = self.lengths(numbers)
+        starts = self.starts[numbers]
+        lengths = self.stops[numbers] - starts
+        lengths[numbers < 0] = 0
         width = int(np.clip(lengths.max(initial=0), 1, WIDEST))
         windows = np.ndarray(len(self.data) - width + 1, f"S{width}", self.data, strides=(1,))
-        texts = windows[self.starts[numbers]]
+        texts = windows[starts]
         letters = as_letters(texts)
         for position in range(lengths.min(initial=width), width):
             letters[:, position] *= lengths > position
@@ -136,14 +138,18 @@ def _has_spaced_decimals(sample: bytes) -> bool:
 
 
 def _split(text: bytes, separator: bytes) -> Cells:
-    most = text.count(separator) + text.count(b"\n") + 1
-    check_limit(most, MAX_CELLS, "cells in a table", "Split it, or use NetCDF.")
     data = np.frombuffer(b"".join((text, b"\n", bytes(WIDEST))), np.uint8)
+
+    def ends_in(start: int) -> np.ndarray:
+        piece = data[start : start + _PIECE]
+        return (piece == _NEWLINE) | (piece == separator[0])
+
+    most = sum(int(np.count_nonzero(ends_in(start))) for start in range(0, len(data), _PIECE))
+    check_limit(most, MAX_CELLS, "cells in a table", "Split it, or use NetCDF.")
     stops: np.ndarray = np.empty(most, np.int32 if len(data) < 2**31 else np.int64)
     count = 0
     for start in range(0, len(data), _PIECE):
-        piece = data[start : start + _PIECE]
-        found = np.flatnonzero((piece == _NEWLINE) | (piece == separator[0]))
+        found = np.flatnonzero(ends_in(start))
         stops[count : count + len(found)] = found + start
         count += len(found)
     opens, closes = _quoted_spans(text, data, separator)
@@ -151,7 +157,7 @@ def _split(text: bytes, separator: bytes) -> Cells:
         stops = stops[np.searchsorted(opens, stops) == np.searchsorted(closes, stops)]
     starts = np.zeros_like(stops)
     np.add(stops[:-1], 1, out=starts[1:])
-    firsts = np.concatenate([[0], np.flatnonzero(data[stops] == _NEWLINE) + 1])
+    firsts = np.flatnonzero(np.concatenate([[True], data[stops] == _NEWLINE]))
     lines = np.arange(1, len(firsts))
     if len(opens):
         lines = np.searchsorted(np.flatnonzero(data == _NEWLINE), starts[firsts[:-1]]) + 1

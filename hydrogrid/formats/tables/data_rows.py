@@ -56,8 +56,9 @@ def find_rows(cells: Cells, path: Path) -> Rows:
 
 def _rows_with_bytes(cells: Cells) -> np.ndarray:
     """The rows that may hold something."""
-    rows = np.flatnonzero(np.diff(cells.firsts))
-    return rows[np.logical_or.reduceat(cells.stops > cells.starts, cells.firsts[rows])] if len(rows) else rows
+    rows, is_filled = np.flatnonzero(np.diff(cells.firsts)), cells.stops > cells.starts
+    firsts = cells.firsts[rows]
+    return rows if is_filled[firsts].all() else rows[np.logical_or.reduceat(is_filled, firsts)]
 
 
 def _without_fillers(cells: Cells, rows: np.ndarray, key: int, header: list[str] | None) -> np.ndarray:

@@ -152,7 +152,7 @@ def _spellings(texts: np.ndarray, patterns: list[re.Pattern[str]], complaint: st
     left = np.arange(len(texts))
     while len(left):
         alike = shapes == shapes[0]
-        positions, text = left[alike], texts[left[0]].decode(errors="replace")
+        positions, text = left if alike.all() else left[alike], texts[left[0]].decode(errors="replace")
         left, shapes = left[~alike], shapes[~alike]
         match = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
         if match:
