@@ -73,6 +73,14 @@ def output(description: str, required: bool = True) -> Decorator:
     return click.option("-o", "--output", type=PATH, required=required, help=description)
 
 
+def refuse_bombs(inputs: Iterable[Path]) -> None:
+    """Before the heavy imports, so that the refusal is quick."""
+    from hydrogrid.formats.archives.bundles import refuse_bomb
+
+    for path in inputs:
+        refuse_bomb(str(path))
+
+
 def claim_output(target: Path | None, inputs: Iterable[Path | None] = (), endings: Sequence[str] = ()) -> None:
     """Check an output before the work starts. The config file counts as an input. See `check_ending`."""
     if target is not None:

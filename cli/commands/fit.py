@@ -78,6 +78,7 @@ def command(inputs: tuple[Path, ...], output: Path, workers: int | None, schedul
     MAXIMA is a grid of annual maxima: one NetCDF file, one for each year, or a mesh table (CSV or xlsx). With
     --like, it is a table of gauges' annual maxima.
     """
+    options.refuse_bombs(inputs)
     job = FitJob(inputs, **given)
     options.claim_output(output, job.files)
     with options.open_engine(workers, scheduler) as engine:

@@ -55,6 +55,7 @@ def command(inputs: tuple[Path, ...], regional: bool, **given: Any) -> None:
         gauge.refuse(given, "keep_discordant simulations seed", "without --regional")
     options.claim_output(output := given["output"], inputs)
     gauge.claim_plot(given["plot"], inputs, output)
+    options.refuse_bombs(inputs)
 
     from hydrogrid.formats.gauges.annual_records import select_records
     from hydrogrid.formats.tables.sheet_writer import check_spreadsheet, write_sheets

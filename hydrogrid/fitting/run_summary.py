@@ -82,15 +82,17 @@ class RunSummary:
     def close(self) -> dict[str, int | str]:
         """Log what is probably wrong. Returns the attributes that are known only now, with the warnings among them."""
         attributes: dict[str, int | str] = {}
+        warnings: list[str] = []
         if self._reading:
             if not self._reading.options.units:
                 self._screening.refuse_stale_units()
+            warnings += self._reading.doubts(self._screening.usual_depths())
             fate = "dry" if "dry_years" in self._corrections else "missing"
             dry = self._screening.dry_count
             notes = [f"{dry:,} of the values are at or below --min-depth, and count as {fate}"] if dry else []
             readings = self._reading.conclude(self._evidence, notes), self._attributes.get("input_reading")
             attributes["input_reading"] = ". ".join(filter(None, readings))  # the grid's, and any gauges'
-        warnings = self._screening.warnings()
+        warnings += self._screening.warnings()
         warnings += [] if "dry_years" in self._corrections else self._screening.dry_years()
         warnings += [] if "covariate" in self._corrections else self._screening.trends()
         warnings += [*self._attributes.get("warnings", "").splitlines(), *self._notes.warnings]

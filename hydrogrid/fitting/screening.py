@@ -17,6 +17,7 @@ from hydrogrid.stats.trend import trend_of, trend_sums
 
 _LOW_SHARE = 0.6  # of the usual median
 _LOW_SPREADS = 3.5  # robust standard deviations of the years' log medians
+_HIGH_RATIO = 6  # to the usual median
 _MOST_DRY = 0.05  # of the years with data
 _TREND_P_VALUE = 0.01
 _LEAST_LARGEST = 1.0  # mm: what some year of some cell must reach
@@ -112,7 +113,12 @@ class Screening:
             label = f"{format_duration(durations[position])}: " if len(durations) > 1 else ""
             factor = self.maxima.factors[position] if self.maxima.factors else 1.0
             minutes = durations[position] if durations else _assumed_minutes(self.maxima.units)
-            texts = self._low_years(total), self._negative(total, factor), self._too_high(total, minutes)
+            texts = (
+                self._low_years(total),
+                self._high_years(total),
+                self._negative(total, factor),
+                self._too_high(total, minutes),
+            )
             found += [label + text for text in texts if text]
         return found
 
@@ -176,6 +182,30 @@ class Screening:
             f"{f' and {len(years) - 20} more' if len(years) > 20 else ''}. "
             "If such a year is incomplete, leave it out with --years."
         )
+
+    def _high_years(self, total: _Summary) -> str | None:
+        has_values = total.histograms.any(axis=1)
+        if has_values.sum() < 5:
+            return None
+        medians = np.array([_median(histogram) for histogram in total.histograms[has_values]])
+        usual = np.median(medians)
+        rises = np.log(medians / usual)
+        is_high = rises > max(np.log(_HIGH_RATIO), _LOW_SPREADS * 1.4826 * np.median(abs(rises)))
+        if not is_high.any() or usual < _LEAST_LARGEST:
+            return None
+        return (
+            f"The median is up to {medians.max() / usual:.0f} times the usual {usual:.3g} {self.maxima.units} in "
+            f"{format_years(self.maxima.years[has_values][is_high])}. Check the units of those years."
+        )
+
+    def usual_depths(self) -> list[tuple[float, int | None]]:
+        """Each duration's median, with its minutes. Values past the world record count as the largest."""
+        found = []
+        for total, minutes in zip(self._totals, self.maxima.durations or [None], strict=False):
+            histogram = total.histograms.sum(axis=0)
+            histogram[np.searchsorted(_EDGES, world_record(minutes or 1440))] += total.past_record
+            found += [(_median(histogram), minutes)] if histogram.any() else []
+        return found if self.maxima.quantity == RAINFALL and self.maxima.units != RATE else []
 
     def _negative(self, total: _Summary, factor: float) -> str | None:
         if not total.negative:

@@ -100,7 +100,7 @@ def open_reading(
 ) -> MaximaReading:
     """`part_years` are a table's `days_column`, `min_coverage` and `keep_large`.
 
-    Values outside a valid range are left for the reading to count, where all files have the same range and units.
+    With `counts_invalid`, values outside a valid range are left for the reading to count.
     """
     if not paths:
         raise InputError("there is no file to read. Give at least one.")
@@ -111,9 +111,6 @@ def open_reading(
                 raise InputError("the file is given twice, and so its years are repeated. Give each year once.")
             dataset, variable = _open_maxima_file(path, options, part_years, counts_invalid)
             parts[str(path)] = MaximaReading.of(dataset, replace(options, variable=variable), duration)
-    ranges = {(part.declared.valid, part.declared.valid and part.declared.units) for part in parts.values()}
-    if counts_invalid and len(ranges) > 1:
-        return open_reading(paths, options, years, duration, False, **part_years)
     if not counts_invalid:
         parts = {name: replace(part, declared=part.declared._replace(valid=())) for name, part in parts.items()}
     if bare := [name for name, part in parts.items() if part.lacks_units]:

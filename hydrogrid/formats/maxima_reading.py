@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from hydrogrid.formats.meaning.declared import Declared, declared_by
 from hydrogrid.formats.meaning.evidence import Evidence, Spot
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.meaning.settle import Meaning, require_rain, settle_maxima
-from hydrogrid.formats.meaning.verdict import describe_cell, say_reading
+from hydrogrid.formats.meaning.verdict import check_maxima, describe_cell, say_reading
 from hydrogrid.grid.checked_maxima import RAINFALL, Maxima, as_maxima, pick_variable, with_years
 from hydrogrid.grid.tiles import AUTOMATIC_SIDE, Tile, windows
 from hydrogrid.grid.units import DEPTH
@@ -34,6 +34,8 @@ class MaximaReading:
     given: Maxima  # with its codes still in it
     declared: Declared
     options: ReadingOptions
+    # Of several files: the valid range [mm] by minutes (or 0) and year.
+    ranges: Mapping[tuple[int, int], np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Any, options: ReadingOptions, duration: str | int | None = None) -> "MaximaReading":
@@ -63,7 +65,15 @@ class MaximaReading:
             if [factors[minutes] for minutes in part.given.durations or [0]] != list(part.given.factors):
                 with naming(name):
                     raise InputError("its units are not the other files', so a code means two depths. Use one unit.")
-        return cls(maxima, first.declared._replace(missing=tuple(missing), trace=tuple(trace)), first.options)
+        ranges = {
+            (minutes, year): np.multiply(part.declared.valid, factor)
+            for part in parts.values()
+            if part.declared.valid and first.options.missing != ()
+            for minutes, factor in zip(part.given.durations or [0], part.given.factors, strict=True)
+            for year in part.given.years.tolist()
+        }
+        declared = first.declared._replace(missing=tuple(missing), trace=tuple(trace), valid=())
+        return cls(maxima, declared, first.options, ranges)
 
     def in_years(self, years: object) -> "MaximaReading":
         return replace(self, given=with_years(self.given, years))
@@ -76,7 +86,11 @@ class MaximaReading:
     def _meanings(self) -> list[Meaning]:
         durations = self.given.durations if self.given.quantity == RAINFALL and self.given.durations else [None]
         pairs = zip(self.given.factors or [1.0] * len(durations), durations, strict=True)
-        return [settle_maxima(self.declared, self.options, *pair) for pair in pairs]
+        meanings = [settle_maxima(self.declared, self.options, *pair) for pair in pairs]
+        for at, minutes in enumerate(self.given.durations or [0] if self.ranges else []):
+            limits = [self.ranges.get((minutes, year), (-np.inf, np.inf)) for year in self.given.years.tolist()]
+            meanings[at] = replace(meanings[at], valid=tuple(np.array(limits).ravel() / meanings[at].factor))
+        return meanings
 
     @cached_property
     def maxima(self) -> Maxima:
@@ -108,6 +122,12 @@ class MaximaReading:
 
         return say_reading("; ".join([self.described(), *notes]), evidence, locate)
 
+    def doubts(self, usual_depths: Sequence[tuple[float, int | None]]) -> list[str]:
+        """Refuse or doubt annual totals, by each duration's median [mm] and minutes."""
+        name, is_picked = self.declared.name, bool(self.options.variable or self.options.column)
+        text = f"{name} {self.declared.description} {self.declared.method}"
+        return [*filter(None, (check_maxima(name, text, *usual, is_picked) for usual in usual_depths))][:1]
+
     def described(self) -> str:
         maxima, units = self.given, self.options.units or self.declared.units or "mm (assumed)"
         span = f" of {', '.join(map(format_duration, maxima.durations))}" if maxima.durations else ""
@@ -135,8 +155,10 @@ def _codes(meaning: Meaning, values: np.ndarray, evidence: Evidence) -> tuple[np
     for code in meaning.missing:
         evidence.leave_out(f"of {code:.7g}", stated, found := equals(stated, code), years, is_declared=True)
         missing |= found
-    if meaning.valid:  # the depths have been rounded once more than the file's values
-        wider = replace(meaning, valid=tuple(np.add(meaning.valid, np.abs(meaning.valid) * [-2e-7, 2e-7])))
+    if meaning.valid:  # one pair of limits, or one for each year
+        limits = np.reshape(meaning.valid, (-1, 2))
+        limits = limits + abs(limits) * [-2e-7, 2e-7]  # the depths have been rounded once more than the file's values
+        wider = replace(meaning, valid=tuple(limits.T[..., None]))
         missing |= evidence.leave_out_invalid(np.where(missing | dry, np.nan, stated), years, wider)
     record = world_record(meaning.period) if meaning.period else np.inf
     found = undeclared_codes(np.where(missing | dry, np.nan, stated), meaning) & (

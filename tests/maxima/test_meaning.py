@@ -135,7 +135,7 @@ def with_a_real_99_9():
         rising_for_a_day(),
         with_a_real_99_9(),
         showers(scale=0.1) * (np.arange(len(ENDS)) % 200 == 0)[:, None, None],  # a desert
-        np.repeat(showers()[::24], 24, axis=0),  # days, spread evenly over their hours
+        np.repeat(showers()[::24], 24, axis=0) / 24,  # days, spread evenly over their hours
         np.ones((len(ENDS), 3, 4)),
     ],
 )

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
+from hydrogrid.site.gauge_source import GaugeSource
 from hydrogrid.site.ranks import fit_ranks
 from tests.plain import analyse_region
 from tests.site.files import as_json, gumbel_record, rain_series, write_table
@@ -198,3 +199,9 @@ def test_ranks_and_site_read_the_table_that_maxima_writes(cli, tmp_path):
         assert np.ravel(as_json(cli, *command, tmp_path / "m.csv"))[0]["return_levels"] == pytest.approx(
             direct["return_levels"]
         )
+
+
+@pytest.mark.parametrize(("years", "records"), [(YEARS, 1), (YEARS // 2 * 2, 2)])
+def test_a_column_of_places_parts_the_record_only_where_years_repeat(tmp_path, years, records):
+    path = write_table(tmp_path / "t.csv", place=["a", "b"] * 15, year=years, rain_mm=gumbel_record())
+    assert [len(one.years) for one in GaugeSource((path,)).sites()] == [30 // records] * records

@@ -16,7 +16,7 @@ from hydrogrid.formats.meaning.depths import depths_of
 from hydrogrid.formats.meaning.quantities import other_quantity
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.meaning.settle import settle_maxima
-from hydrogrid.formats.meaning.verdict import left_out_notes
+from hydrogrid.formats.meaning.verdict import check_maxima, left_out_notes
 from hydrogrid.formats.tables.headers import plain
 from hydrogrid.formats.tables.legend import is_whole, stated_codes, stated_units
 from hydrogrid.formats.tables.part_years import (
@@ -61,18 +61,50 @@ class MaximaTable:
         self._is_own = bool(_OWN_HEADER.fullmatch(",".join(table.columns)))
         self.reading = ""  # how the columns that were last taken were understood
         self.site_column = table.pick(site_column) if site_column else table.find(*_SITE_NAMES)
-        if not self.site_column:
-            self.site_column = next((name for name in station_columns(table) if len(table.labels(name)[0]) > 1), None)
         self._days = table.pick(days_column) if days_column else None
         self._rank = table.find("rank")
         self._year = year_column(table)
         self.years = read_years(table, self._year) if self._year else np.arange(1, len(table) + 1)
+        self.site_column = self.site_column or self._likely_sites()
+        self._refuse_calendar()
         self.wanted = np.ones(len(table), bool) if years is None else np.isin(self.years, list(parse_years(years)))
         if years is not None and not self._year:
             raise InputError(f"{table.path}: --years needs a column 'year', and there is none. Add one.")
         if not self.wanted.any():
             found = format_years(set(self.years.tolist()))
             raise InputError(f"{table.path}: --years picks none of the years that there are: {found}.")
+
+    def _likely_sites(self) -> str | None:
+        """A heading such as 'place' names the sites only where years repeat: one gauge may be moved or renamed."""
+        table = self.table
+        column = next((name for name in station_columns(table) if len(table.labels(name)[0]) > 1), None)
+        ranks = table.text(self._rank) if self._rank else np.ones(len(table))
+        if column is None or len(set(zip(self.years.tolist(), ranks, strict=True))) < len(table):
+            return column
+        log.warning(
+            "%s: '%s' has several names, but no year comes twice, so this is one record. --site-column parts it.",
+            *(table.path, column),
+        )
+        return None
+
+    def _refuse_calendar(self) -> None:
+        """Many columns with many zeros, in rows that are no years: a series whose headings were not understood."""
+        table = self.table
+        if len(table.columns) < 12 or self._rank:
+            return
+        sites = table.labels(self.site_column)[1] if self.site_column else np.zeros(len(table), int)
+        has_repeats = len(set(zip(sites.tolist(), self.years.tolist(), strict=True))) <= len(table) / 2
+        has_shape = (
+            len(table) % 31 == 0 if len(table.columns) < 18 else len(table) % 12 == 0 and len(table.columns) > 30
+        )
+        if has_repeats or (has_shape and not self._year):
+            cells = [cell for name in table.columns[-31:] for cell in table.sample(name) if cell]
+            if sum(bool(re.fullmatch(r"0+(?:[.,]0*)?|-+", cell)) for cell in cells) > len(cells) / 5:
+                raise InputError(
+                    f"{table.path}: this looks like a calendar of daily rain, not annual maxima, but its headings "
+                    f"({quoted(table.columns, 5)}) do not say so. Head it year, month, 1 ... 31, or year, day, "
+                    "Jan ... Dec. Maxima need a column 'year', with one row for each year and site."
+                )
 
     @property
     def has_fixed_interval(self) -> bool:
@@ -157,7 +189,7 @@ class MaximaTable:
         """
         table, flag, found, notes = self.table, self._units_flag, {}, []
         by_units: dict[str | None, list[str]] = {}
-        is_found_out = False
+        is_found_out, doubts = False, []
         for column, minutes in columns.items():
             units = self.options.units or stated_units(table, column) or ("mm" if self._is_own else None)
             missing, trace = stated_codes(table, column)
@@ -172,8 +204,14 @@ class MaximaTable:
             notes += [f"in '{column}', {note}" for note in left_out_notes(evidence, lambda spot: f"line {spot.stamp}")]
             is_found_out |= any(not item.is_declared for item in evidence.left_out.values())
             _warn_of_size(table, column, depths, minutes if new_units == "mm" else None, flag)
+            if not self._is_own and len(wet := depths[depths > 0]):
+                text = " ".join([column, *([] if duration_in(column) else table.titles)])
+                with naming(table.path):
+                    doubts.append(check_maxima(column, text, float(np.median(wet)), minutes, bool(self.options.column)))
             by_units.setdefault(units, []).append(column)
             found[column] = depths, new_units, marks == 0
+        for doubt in [*filter(None, doubts)][:3]:
+            log.warning("%s: %s", table.path, doubt)
         described = [
             f"{quoted(names, 4)}: annual maxima in {units or f'mm (assumed; {flag} gives others)'}"
             for units, names in by_units.items()

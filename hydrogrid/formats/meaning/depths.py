@@ -58,7 +58,10 @@ def in_millimetres(values: np.ndarray, stamps: np.ndarray, meaning: Meaning, evi
     if meaning.factor != 1:
         with np.errstate(over="ignore"):
             values, tops = (np.multiply(one, meaning.factor, np.empty_like(one), dtype=float) for one in (values, tops))
-    return values if meaning.is_total else screened(values, stamps, meaning, evidence, tops)
+    if not meaning.is_total:
+        return screened(values, stamps, meaning, evidence, tops)
+    evidence.sample_totals(values, stamps, meaning)
+    return values
 
 
 def screened(

@@ -1,6 +1,7 @@
 """What a record's values show. It is gathered piece by piece as they stream past, and costs next to nothing."""
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from hydrogrid.formats.meaning.declared import outside
+from hydrogrid.formats.meaning.running_totals import slack_of
 from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.grid.world_records import RESIDUE, world_record
 
@@ -18,6 +20,7 @@ LISTED = 10
 ABOVE_RANGE = "above the file's valid range"
 HEAVY = 0.15  # of the world record: from here on, it matters which cell holds a step's largest value
 _SAMPLED_CELLS, _SAMPLED_SHARE = 512, 64
+_CHANGES = 200
 
 
 class Spot(NamedTuple):
@@ -44,6 +47,8 @@ class Evidence:
     impossible: set[float] = field(default_factory=set)  # a few of the depths past twice the world record
     cells: int = 0  # of the grid
     span: tuple[int, ...] = ()  # the first and last stamps
+    changes: set[int] = field(default_factory=set)  # the first few stamps at which a sampled value changes
+    daily_tops: dict[int, float] | None = None  # each wet day's largest depth [mm], where that is asked for
 
     def add(self, other: "Evidence") -> None:
         for reason, item in other.left_out.items():
@@ -54,6 +59,17 @@ class Evidence:
         self.rising_days |= other.rising_days
         self.impossible = set(sorted(self.impossible | other.impossible)[:LISTED])
         self.cover(other.span, other.cells)
+        self._add_changes(other.changes)
+        if other.daily_tops:
+            self._add_tops(other.daily_tops.items())
+
+    def _add_changes(self, stamps: Iterable[int]) -> None:
+        self.changes = set(sorted(self.changes.union(stamps))[:_CHANGES])
+
+    def _add_tops(self, tops: Iterable[Sequence[Any]]) -> None:
+        known = self.daily_tops = self.daily_tops or {}
+        for day, top in tops:
+            known[day] = max(top, known.get(day, 0))
 
     def moved(self, tile: "Tile", columns: int) -> "Evidence":
         """That of a tile, with its cells counted in a grid of so many columns."""
@@ -70,14 +86,16 @@ class Evidence:
 
     def as_json(self) -> list[Any]:
         return [self.left_out, self.largest, [*self.heaviest.items()], self.counts, [*self.rising_days],
-                [*self.impossible], self.cells, self.span]  # fmt: skip
+                [*self.impossible], self.cells, self.span, [*self.changes],
+                [*(self.daily_tops or {}).items()]]  # fmt: skip
 
     @classmethod
     def from_json(cls, stored: list[Any]) -> "Evidence":
-        left_out, largest, heaviest, counts, days, impossible, cells, span = stored
+        left_out, largest, heaviest, counts, days, impossible, cells, span, changes, tops = stored
         left_out = {reason: LeftOut(number, Spot(*spot), *rest) for reason, (number, spot, *rest) in left_out.items()}
         largest, heaviest = [Spot(*spot) for spot in largest], Counter(dict(heaviest))
-        return cls(left_out, largest, heaviest, Counter(counts), set(days), set(impossible), cells, tuple(span))
+        sampled = Counter(counts), set(days), set(impossible)
+        return cls(left_out, largest, heaviest, *sampled, cells, tuple(span), set(changes), dict(tops))
 
     def cover(self, stamps: tuple[int, ...], cells: int) -> None:
         self.cells = max(self.cells, cells)
@@ -106,6 +124,9 @@ class Evidence:
     def note_largest(self, depths: np.ndarray, tops: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
         """`tops` is the largest of each step's depths (step, cell) [mm]."""
         wet = np.flatnonzero(tops > 0)
+        if self.daily_tops is not None:
+            days, firsts = np.unique(stamps[wet] // 86400, return_index=True)
+            self._add_tops(zip(days.tolist(), np.maximum.reduceat(tops[wet], firsts).tolist(), strict=True))
         order = wet[np.argsort(-tops[wet], kind="stable")]
         heavy = np.count_nonzero(tops >= HEAVY * world_record(meaning.period or 1440))
         # Finding a value's cell is another pass over its step, so only a few steps of a large grid get one.
@@ -130,10 +151,15 @@ class Evidence:
         beyond = values[values > 2 * world_record(meaning.period)] if meaning.period else values[:0, 0]
         self.impossible = set(sorted(self.impossible | set(np.unique(beyond[:1000]).tolist()))[:LISTED])
         self.counts.update(wet=int(wet.sum()), impossible=len(beyond))
-        if meaning.accumulated or len(values) < 2:
+        if meaning.is_total or len(values) < 2:
             return
         steps, places = np.nonzero(wet[:-1])
         now, then = values[steps, places], values[steps + 1, places]
+        starts = np.flatnonzero((wet[1:] & (values[:-1] <= RESIDUE)).any(axis=1))
+        moves = np.union1d(starts[:_CHANGES], steps[(then < now) | (then > now)])[:_CHANGES] + 1
+        self._add_changes(stamps[moves].tolist())
+        if meaning.accumulated:
+            return
         slack = np.maximum(now * 1e-3, 0.005)
         with np.errstate(invalid="ignore"):
             change, earlier = then - now, now - values[np.maximum(steps - 1, 0), places]
@@ -147,6 +173,24 @@ class Evidence:
             eases=int(np.sum(falls & (then > RESIDUE))),
         )
         self.rising_days.update(np.unique(stamps[steps[uneven]] // 86400)[:LISTED].tolist())
+
+    def sample_totals(self, totals: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
+        """Count, in a few cells of what should be running totals (step, cell) [mm], how the wet ones go on."""
+        seconds = 60 * (meaning.period or 0)
+        if meaning.accumulated == "daily" and seconds >= 86400:  # each starts afresh
+            return
+        values = totals[:, sampled_cells(totals.shape[1])]
+        slack = slack_of(values[:-1])
+        with np.errstate(invalid="ignore"):
+            is_pair = (values[:-1] > slack) & (np.diff(stamps) == seconds)[:, None]
+            change = np.where(is_pair, np.diff(values, axis=0), np.nan)
+        falls = change < -slack
+        self.counts.update(
+            total_rises=int(np.sum(change > slack)),
+            total_holds=int(np.sum(abs(change) <= slack)),
+            total_falls=int(np.sum(falls)),
+            total_slides=int(np.sum(falls[1:] & falls[:-1])),
+        )
 
 
 @lru_cache(8)

@@ -35,6 +35,13 @@ _RATE = re.compile(
     r"(?:rain|prec|prcp|regen|nieder)\w*? ?(?:rate|flux)|^(?:(?:rr?|pr?|ppt|pcp) ?)?(?:rate|taux|tasa)\b"
     r"|(?:rain|prec\w*) ?(?:/|per )h(?:our|r)?\b|intensi[dté]|強度|强度|интенсивн"
 )
+_ANNUAL_TOTAL = re.compile(
+    r"\b(?:annual|yearly|year'?s?)[ -](?:total|sum|accum|rain|prec)"
+    r"|\b(?:total|sum|cumul|rain|prec|pluie|lluvia|chuva)\w*"
+    r" (?:\w+ )?(?:ann?u[ae]l|yearly|per year)|prcptot|jahres(?:summe|nieder)|jaarsom|年間?(?:総|合計)?(?:降水|降?雨)量"
+    r"|годов\w+ сумм"
+)
+_EXTREME = re.compile(r"max|peak|rx\d|extrem|highest|largest|greatest|heaviest|wettest|storm|hochst|最大|макс")
 
 
 def words(text: str) -> str:
@@ -62,6 +69,10 @@ def describes_values(text: str) -> bool:
 
 def names_rate(text: str) -> bool:
     return bool(_RATE.search(words(text)))
+
+
+def names_annual_total(text: str) -> bool:
+    return bool(_ANNUAL_TOTAL.search(words(text))) and not _EXTREME.search(words(text))
 
 
 def names_peak(text: str) -> bool:

@@ -9,6 +9,11 @@ _SMALL_FALL, _SMALL_SHARE = 0.15, 0.01  # [mm], and of the total: packing and we
 _FEWEST_RISES, _LONGEST_DROPOUT = 100, 1000  # steps
 
 
+def slack_of(totals: np.ndarray) -> np.ndarray:
+    """How far each total [mm] may fall without a reset."""
+    return np.maximum(totals * _SMALL_SHARE, _SMALL_FALL)
+
+
 def differences(
     totals: np.ndarray,
     stamps: np.ndarray,
@@ -27,7 +32,7 @@ def differences(
     )
     before = np.concatenate([last[None], totals[:-1]])
     before[np.diff(stamps, prepend=last_stamp) != seconds] = np.nan
-    rain, slack = totals - before, np.maximum(before * _SMALL_SHARE, _SMALL_FALL)
+    rain, slack = totals - before, slack_of(before)
     fell = rain < -slack
     # Where a new total starts above the old one, only the other cells and the other days show the reset.
     held = (before > slack) & ~fell & (rain <= 1e-3)
@@ -52,7 +57,7 @@ def false_resets(totals: np.ndarray) -> np.ndarray:
     if np.count_nonzero(rises > 0) < _FEWEST_RISES:
         return found
     heavy = 3 * np.quantile(rises[rises > 0], 0.99)
-    slack = np.maximum(values[:-1] * _SMALL_SHARE, _SMALL_FALL)
+    slack = slack_of(values[:-1])
     for fall in np.flatnonzero((rises < -slack) & (values[:-1] > heavy)) + 1:
         before, low = values[fall - 1], values[fall]
         stop = fall + int(np.argmax(values[fall : fall + _LONGEST_DROPOUT] != low))

@@ -28,6 +28,7 @@ class Meaning:
     greatest: float | None = None  # [mm]: a larger depth is missing
     options: ReadingOptions = ReadingOptions()  # noqa: RUF009
     valid: tuple[float, ...] = ()  # the least and greatest value that counts, in `units`
+    may_be_mean: bool = False  # a depth with a bare `time: mean`, which some providers write of totals too
 
     @property
     def is_total(self) -> bool:
@@ -96,7 +97,8 @@ def settle(declared: Declared, options: ReadingOptions, period: int) -> Meaning:
     stamps = options.stamps or declared.stamps or ("end" if accumulated in ("daily", "running") else None)
     greatest = options.max_rate and options.max_rate * period / 60
     missing, trace, valid = _codes(declared, options)
-    return Meaning(name, units, factor, period, stamps, accumulated, missing, trace, greatest, options, valid)
+    is_mean = is_depth and declared.method == "mean" and not (declared.interval or options.units)
+    return Meaning(name, units, factor, period, stamps, accumulated, missing, trace, greatest, options, valid, is_mean)
 
 
 def settle_maxima(declared: Declared, options: ReadingOptions, factor: float, duration: int | None) -> Meaning:

@@ -1,6 +1,7 @@
 """Holds a meaning against the evidence: refuses what the values contradict, and says what was understood."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -9,7 +10,8 @@ import numpy as np
 
 from hydrogrid.errors import InputError
 from hydrogrid.formats.meaning.codes import USUAL_CODES, equals
-from hydrogrid.formats.meaning.evidence import ABOVE_RANGE, LISTED, Evidence, Spot
+from hydrogrid.formats.meaning.evidence import ABOVE_RANGE, LISTED, Evidence, Spot, sampled_cells
+from hydrogrid.formats.meaning.quantities import names_annual_total
 from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.grid.world_records import world_record
 from hydrogrid.notation import format_duration
@@ -23,6 +25,7 @@ Locate = Callable[[Spot], str]  # a value's time and place, in words
 _DAY = 86400
 _NEXT_TO_NOTHING = 0.01  # mm
 _REPEATS, _REPEATED_SHARE = 5, 0.05  # of the steps with heavy rain: more than this in one cell is no weather
+_BLOCKS = (1440, 720, 360, 180, 60)  # minutes, of the totals that get copied into shorter steps
 
 
 def conclude(evidence: Evidence, meaning: Meaning, locate: Locate, timezone: str | None = None) -> str:
@@ -31,6 +34,7 @@ def conclude(evidence: Evidence, meaning: Meaning, locate: Locate, timezone: str
     complaint = too_little(evidence, meaning)
     if complaint and evidence.span[1] - evidence.span[0] >= 360 * _DAY:
         raise InputError(complaint)
+    _refuse_mean(evidence, meaning)
     line = say_reading(meaning.describe(timezone), evidence, locate)
     for doubt in [*doubts(evidence, meaning, locate), *filter(None, [complaint])]:
         log.warning("%s", doubt)
@@ -79,12 +83,88 @@ def refuse_contradictions(evidence: Evidence, meaning: Meaning) -> None:
             f"{counts['pairs']:,}. Give --accumulated daily (since the day began) or --accumulated running (since "
             "the run began), or --accumulated no if each value is its own step's rain."
         )
+    # A reset is one fall, and two in a row are none.
+    pairs = counts["total_rises"] + counts["total_holds"] + counts["total_falls"]
+    if counts["total_slides"] >= max(10, 0.02 * pairs) and counts["total_falls"] > 0.25 * pairs:
+        raise InputError(_no_running_total(evidence, meaning))
+    block = _repeated_block(evidence, meaning)
+    if block and evidence.largest[0].value * block / (meaning.period or block) > world_record(block):
+        raise InputError(_repeats(block, meaning))
     if counts["impossible"] > counts["wet"] / 10 and len(evidence.impossible) >= 5 and not meaning.options.units:
         raise InputError(
             f"in its units of {meaning.units or 'mm'}, {counts['impossible'] / counts['wet']:.0%} of the wet values of "
             f"'{name}' are far past the world record for {format_duration(meaning.period or 0)}. "
             "Give the right units with --units, such as --units mm or --units '0.1 mm'."
         )
+
+
+def _no_running_total(evidence: Evidence, meaning: Meaning) -> str:
+    falls, *others = (evidence.counts[f"total_{kind}"] for kind in ("falls", "holds", "rises"))
+    return (
+        f"'{meaning.name}' does not look like a running total: after a wet step it falls {falls:,} times in "
+        f"{falls + sum(others):,}. Give --accumulated no if each value is its own step's rain."
+    )
+
+
+def _repeated_block(evidence: Evidence, meaning: Meaning) -> int | None:
+    """The minutes for which values stand still, if they change only by the clock."""
+    if not meaning.period or meaning.options.period or len(evidence.changes) < 12:
+        return None
+    for block in (block for block in _BLOCKS if block > meaning.period and block % meaning.period == 0):
+        times = Counter(stamp % (60 * block) for stamp in evidence.changes)
+        usual = times.most_common(2 if block == 1440 and meaning.period <= 60 else 1)  # summer time makes two
+        if sum(count for _, count in usual) >= 0.95 * len(evidence.changes) and _mostly_holds(evidence):
+            return None if _is_divided(evidence, meaning, block // meaning.period) else block
+    return None
+
+
+def _is_divided(evidence: Evidence, meaning: Meaning, steps: int) -> bool:
+    """Whether the values are in whole tenths only when added up, which shows that a total was spread evenly."""
+    tenths = np.array([spot.value for spot in evidence.largest]) * 10 / meaning.factor
+    is_whole, adds_up = (np.allclose(one, one.round(), rtol=1e-6, atol=1e-3) for one in (tenths, tenths * steps))
+    return adds_up and not is_whole
+
+
+def _mostly_holds(evidence: Evidence) -> bool:
+    """Unlike a shower at the same hour of each day. Under `--accumulated no`, nothing is counted."""
+    return evidence.counts["holds"] >= 0.4 * evidence.counts["pairs"]
+
+
+def _repeats(block: int, meaning: Meaning) -> str:
+    long, short = format_duration(block), format_duration(meaning.period or 0)
+    return (
+        f"'{meaning.name}' changes only once in {long}, as if one total were repeated in each step. Give --period "
+        f"{long} if so, or --period {short} if the rain was spread evenly, which makes shorter durations read low."
+    )
+
+
+def _mean_or_total(meaning: Meaning) -> str:
+    return (
+        f"'{meaning.name}' is called a mean (time: mean), but its units of {meaning.units or 'mm'} are a total's. "
+        f"Give --units '{meaning.units or 'mm'}' if it is the total of {format_duration(meaning.period or 0)}, as it "
+        f"is taken to be, or the units of the mean, such as --units '{meaning.units or 'mm'}/h'."
+    )
+
+
+def _refuse_mean(evidence: Evidence, meaning: Meaning) -> None:
+    """Where rain is frequent, some day of a year has 10 mm."""
+    if meaning.may_be_mean and (meaning.period or 0) >= 1440 and evidence.largest:
+        days, top = (evidence.span[1] - evidence.span[0]) / _DAY, evidence.largest[0].value
+        if days >= 360 and top < 10 and evidence.counts["wet"] > 0.1 * days * len(sampled_cells(evidence.cells)):
+            raise InputError(f"{_mean_or_total(meaning)} No day in {days:,.0f} has more than {top:.2g} mm.")
+
+
+def check_maxima(name: str, text: str, usual: float, minutes: int | None, is_picked: bool) -> str | None:
+    """Refuse, or return a doubt of, annual maxima that look like annual totals. `usual` is their median [mm]."""
+    is_named, is_vast = names_annual_total(text), usual > world_record(minutes or 1440) / 4
+    if not (is_named or is_vast):
+        return None
+    signs = ["is described as a year's total"] * is_named + [f"is usually about {usual:.0f} mm"] * is_vast
+    complaint = f"'{name}' {' and '.join(signs)}, so it may hold annual totals, not maxima."
+    remedy = "`hydrogrid maxima` makes maxima from a series."
+    if is_named and is_vast and not is_picked:
+        raise InputError(f"{complaint} {remedy} If these are meant, name them with --column or --variable.")
+    return f"{complaint} {remedy}{' Or check --units and --duration.' * is_vast}"
 
 
 def looks_accumulated(evidence: Evidence) -> bool:
@@ -109,7 +189,7 @@ def too_little(evidence: Evidence, meaning: Meaning) -> str | None:
 
 
 def doubts(evidence: Evidence, meaning: Meaning, locate: Locate) -> list[str]:
-    """Warnings of values that are kept, but look like clutter or codes."""
+    """Warnings of values that are kept, but look like clutter or codes, or fit another reading as well."""
     if not evidence.largest or not meaning.period:
         return []
     found, top, record = [], evidence.largest[0], world_record(meaning.period)
@@ -128,6 +208,13 @@ def doubts(evidence: Evidence, meaning: Meaning, locate: Locate) -> list[str]:
             f"{stated:.7g} at {locate(top)} stands far above the other values, as a code would, and is kept. "
             f"--missing {stated:.7g} leaves it out."
         )
+    counts = evidence.counts
+    if counts["total_falls"] > 3 * counts["total_holds"] + counts["total_rises"] + 10:
+        found.append(_no_running_total(evidence, meaning))
+    if block := _repeated_block(evidence, meaning):
+        found.append(_repeats(block, meaning))
+    if meaning.may_be_mean and top.value * max(meaning.period / 60, 2) <= record:  # else it can be no mean
+        found.append(_mean_or_total(meaning))
     total = evidence.heaviest.total()
     cells = [(n, cell) for cell, n in evidence.heaviest.items() if n >= max(_REPEATS, _REPEATED_SHARE * total)]
     if cells and evidence.cells >= 400 and not meaning.greatest:

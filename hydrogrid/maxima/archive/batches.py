@@ -111,7 +111,7 @@ def read_values(pieces: Sequence[Piece], window: Tile) -> Iterator[tuple[int, np
 
 def read_batch(pieces: Sequence[Piece], meanings: Mapping[Form, Meaning], window: Tile, side: int | None) -> Batch:
     """Read some steps within a window of their grid. Runs are cut into tiles of `side`; without it, spelled out."""
-    evidence, faults = Evidence(), []
+    evidence, faults = Evidence(daily_tops={}), []
     firsts = np.cumsum([0, *(len(piece.stamps) for piece in pieces)]).tolist()
     parts: list[list] = [[] for _ in pieces]
     dense: dict[int, np.ndarray] = {}
@@ -153,7 +153,8 @@ def differenced(
 ) -> tuple[Batch, Arrays]:
     """The rain of a round's running totals, and what the next round needs. A reset shows in the whole grid at once."""
     totals = np.concatenate([batch.depths(shape) for batch in batches])
-    seconds, is_daily, evidence = 60 * (meaning.period or 0), meaning.accumulated == "daily", Evidence()
+    seconds, is_daily = 60 * (meaning.period or 0), meaning.accumulated == "daily"
+    evidence = Evidence(daily_tops={})
     origins = np.concatenate([batch.origins for batch in batches])
     is_new = np.diff(origins, prepend=(carried or {}).get("origin", origins[:1])) != 0
     rain, carried = differences(totals.reshape(len(totals), -1), stamps, seconds, is_daily, carried)

@@ -16,6 +16,7 @@ from hydrogrid.errors import naming
 from hydrogrid.formats.archives.scanning import Fault
 from hydrogrid.formats.archives.tile_rain import TileRain
 from hydrogrid.formats.meaning.evidence import Evidence
+from hydrogrid.formats.meaning.odd_files import check_scales
 from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.formats.meaning.verdict import refuse_contradictions
 from hydrogrid.grid.places.cropping import Area
@@ -105,11 +106,24 @@ class Rounds:
         """The place of a tile's area among the settings' areas."""
         return tile * (len(self.plan.timeline.settings.areas) or 1) // len(self.tiles)
 
+    def check_scales(self, evidence: Evidence) -> str | None:
+        """Refuse, or return a doubt of, a file whose units seem not to be those of the others."""
+        if not evidence.daily_tops:
+            return None
+        rows, sources = self.plan.steps.rows, self.plan.steps.sources
+        return check_scales(
+            evidence.daily_tops, rows["stamp"], rows["source"], lambda n: sources[n].label, self.plan.meaning
+        )
+
     def run(self, progress: Progress, save: Callable[[Progress], None], advance: Callable[[int], None]) -> Progress:
         """Take in the rest of the plan. `advance` is told of the steps as they are read."""
         for part in _cut(self._costs(progress.done), 1.0):
             progress = self._round(progress, progress.done + part.stop - part.start, advance)
             if np.ptp(progress.evidence.span or 0) >= _TELLING_SPAN:
+                if (
+                    progress.evidence.counts["impossible"] > progress.evidence.counts["wet"] / 10
+                ):  # one file may be to blame
+                    self.check_scales(progress.evidence)
                 with naming(self.plan.steps.source(0).label):
                     refuse_contradictions(progress.evidence, self.plan.meaning)
             save(progress)

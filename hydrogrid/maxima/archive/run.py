@@ -118,6 +118,8 @@ def archive_maxima(
     if rows["bad"].all():
         raise InputError("none of the files can be read. Copy them again.")
     try:
+        if doubt := rounds.check_scales(progress.evidence):
+            log.warning("%s", doubt)
         with naming(plan.steps.source(0).label):
             clock = plan.timeline.clock
             line = conclude(progress.evidence, plan.meaning, locator(read, clock.calendar), clock.timezone)
