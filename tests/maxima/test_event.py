@@ -21,7 +21,7 @@ def saved(tmp_path):
 @pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day"])
 def test_the_times_are_read_in_the_files_calendar(saved, calendar):
     rain = event_rain(saved(calendar=calendar), (60, 1440), "2021-07-14", "2021-07-15")
-    assert rain.values[:, 0, 0, 0].values.tolist() == [2, 48]
+    assert rain.values[:, 0, 0, 0, 0].values.tolist() == [2, 48]
 
 
 @pytest.mark.parametrize(

@@ -179,6 +179,6 @@ def test_inspect_says_where_it_samples(monkeypatch):
 def test_an_events_largest_totals_lie_between_its_times():
     rain = event_rain(saved(hours()), (30, 60, 180), "2020-09-13 16:00+02:00", "2020-09-13T20:00")
     assert rain.durations == (60, 180)
-    np.testing.assert_allclose(rain.values[0, 0], TENTHS[2:8].max(axis=0) / 10, rtol=1e-6)
+    np.testing.assert_allclose(rain.values[0, 0, 0], TENTHS[2:8].max(axis=0) / 10, rtol=1e-6)
     totals = [TENTHS[n : n + 3].sum(axis=0) / 10 for n in range(2, 6)]
-    np.testing.assert_allclose(rain.values[1, 0], np.max(totals, axis=0), rtol=1e-6)
+    np.testing.assert_allclose(rain.values[1, 0, 0], np.max(totals, axis=0), rtol=1e-6)

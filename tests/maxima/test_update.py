@@ -288,6 +288,7 @@ def test_a_killed_run_resumes(cli, jma, out, one_run, number, kills):
         assert os.listdir(out.parent) == ["a.nc"]
 
 
+@pytest.mark.stress
 def test_a_cluster_gives_the_same_bits_though_a_worker_is_killed(cli, jma, out, one_run, short_rounds, monkeypatch):
     from distributed import Client, LocalCluster
 

@@ -74,6 +74,7 @@ def at_once(commands, **options):
         return [(process.communicate(timeout=PATIENCE)[0][:5], process.returncode) for process in processes]
 
 
+@pytest.mark.stress
 def test_four_first_runs_share_one_empty_cache(copy):
     environment = {"NUMBA_CACHE_DIR": str(copy / "cache")}
     assert at_once([[sys.executable, "-c", SCRIPT]] * 4, cwd=copy, env=environment) == [("0.693", 0)] * 4

@@ -109,6 +109,7 @@ def test_threads_that_read_and_write_at_once_never_hang(maxima, tmp_path, runs):
         assert_same_bits(tmp_path / "levels.nc", maxima.with_name("expected.nc"))
 
 
+@pytest.mark.stress
 def test_our_reads_beside_xarrays_own(maxima):
     script = f"""
 import dask, xarray as xr

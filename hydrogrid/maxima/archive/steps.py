@@ -131,7 +131,8 @@ def _difference(form: Form, usual: Form) -> tuple[str, str] | None:
     if form.declared.period != usual.declared.period:
         periods = (one.declared.period for one in (form, usual))
         mine, theirs = (f"bounds of {period} minutes" if period else "no bounds" for period in periods)
-        hint = " If their totals run on from file to file, give --accumulated." * (form.format == "GRIB")
+        may_run_on = bool(form.declared.period and usual.declared.period)
+        hint = " If their totals run on from file to file, give --accumulated." * may_run_on
         return f"its times have {mine}", f"has {theirs}. Give files with the same steps.{hint}"
     if form.declared.accumulated != usual.declared.accumulated:
         return "it is accumulated in one way", f"in another. {apart}"
