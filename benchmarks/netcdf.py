@@ -21,9 +21,9 @@ for path in sys.argv[1:]:
 """
 
 
-def archive() -> list[Path]:
-    """A year of drifting showers in steps of 0.01 mm, shuffled and deflated, an hour to a chunk."""
-    paths = [WORK / "hourly" / f"rain_{number:02}.nc" for number in range(FILES)]
+def archive(years: int = 1) -> list[Path]:
+    """Years of drifting showers in steps of 0.01 mm, shuffled and deflated, an hour to a chunk."""
+    paths = [WORK / "hourly" / f"rain_{number:02}.nc" for number in range(FILES * years)]
     if paths[-1].exists():
         return paths
     paths[0].parent.mkdir(parents=True, exist_ok=True)
@@ -61,14 +61,11 @@ def main() -> None:
     if shutil.which("cdo"):
         peer = cost_of(["cdo", "-s", "-O", "yearmax", "-runsum,24", "-cat", "[", *paths, "]", WORK / "cdo.nc"])
         show("  times as fast as cdo yearmax -runsum, in CPU time", peer.cpu / cost.cpu, "x")
-    # In turns, so that a slow spell of the machine falls on all three.
-    runs = (
-        ["maxima", paths[0], "--durations", "24h", "--min-coverage", 0, "--bbox", "0,40,1,41", "-o", output],
-        *([*job, "--workers", workers] for workers in (1, 2)),
-    )
-    start_up, one, two = np.median([[measure(*run, repeats=1).wall for run in runs] for _ in range(5)], axis=0)
-    show("two workers over one, whole command", one / two, "x", at_least=1.6)
-    show("  start-up aside", (one - start_up) / (two - start_up), "x")
+    longer = "maxima", *archive(8), *job[-4:]
+    for name, run in ("1.1 GB", job), ("9 GB", longer):
+        # In turns, so that a slow spell of the machine falls on both.
+        walls = [[measure(*run, "--workers", workers, repeats=1).wall for workers in (1, 2)] for _ in range(3)]
+        show(f"two workers over one, whole command, {name}", np.divide(*np.median(walls, axis=0)), "x", at_least=1.6)
 
 
 if __name__ == "__main__":
