@@ -59,13 +59,26 @@ def slide(
         for step in range(len(ends)):
             entering, turn = index[lead + step], turn + 1 if turn + 1 < lag else 0
             total = totals[turn] if span > lag else rain[entering]
+            # Without new rain a window cannot beat the one before it, unless that one was not counted here.
+            follows = step >= lag and counted[step - lag]
+            first, last = wet_part(rain, entering) if follows else (0, width)
+            sums, bests = total[first:last], largest[first:last]
             if span > lag:
-                _move(total, rain, entering, index[lead + step - span])
-            if counted[step]:
-                # Without new rain a window cannot beat the one before it, unless that one was not counted here.
-                first, last = wet_part(rain, entering) if step >= lag and counted[step - lag] else (0, width)
-                if _is_any_larger(total[first:last], largest[first:last]):
-                    keep_larger(total[first:last], ends[step], largest[first:last], largest_end[first:last])
+                _add(total, rain, index[lead + step - span], -1.0)
+                is_larger = _add_and_compare(sums, rain[entering, first:last], bests)
+            else:
+                is_larger = _is_any_larger(sums, bests)
+            if is_larger and counted[step]:
+                keep_larger(sums, ends[step], bests, largest_end[first:last])
+
+
+@hot_kernel
+def _add_and_compare(sums: Floats, depths: Floats, best: Floats) -> bool:
+    is_larger = False
+    for cell in range(len(best)):
+        sums[cell] += max(depths[cell], 0.0)
+        is_larger |= sums[cell] > best[cell]
+    return is_larger
 
 
 @hot_kernel

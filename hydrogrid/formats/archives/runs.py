@@ -57,24 +57,20 @@ def cut_runs(
         band, stack = tile // stacks, tile % stacks
         words[used] = unit
         used += 1
-        has_value = False
+        has_value, left, right = False, column_edges[stack], column_edges[stack + 1]
         for row in range(row_edges[band], row_edges[band + 1]):
-            cell, edge = row * columns + column_edges[stack], row * columns + column_edges[stack + 1]
-            run = cursors[row]
-            while True:
-                value, stop = np.int64(values[run]), min(stops[run], edge)
+            cell, edge, run = row * columns + left, row * columns + right, cursors[np.uint64(row)]
+            while cell < edge:  # an index without a sign needs no test for counting from the end
+                value, stop = np.int64(values[np.uint64(run)]), np.int64(stops[np.uint64(run)])
                 if unit == FLOATS:
-                    words[used], words[used + 1] = value, stop - cell
+                    words[np.uint64(used)], words[np.uint64(used + 1)] = value, min(stop, edge) - cell
                     has_value |= bool(value & 0x7FFFFFFF <= 0x7F800000)  # not NaN
                     used += 2
                 else:
-                    words[used] = value << 16 | (stop - cell)
+                    words[np.uint64(used)] = value << 16 | (min(stop, edge) - cell)
                     has_value |= value != NO_VALUE
                     used += 1
-                if stop == edge:
-                    run += stops[run] == stop
-                    break
                 run, cell = run + 1, stop
-            cursors[row] = run
+            cursors[np.uint64(row)] = run - (cell > edge)
         used = starts[tile + 1] = used if has_value else starts[tile]
     return words[:used], starts

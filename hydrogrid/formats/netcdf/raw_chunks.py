@@ -38,6 +38,14 @@ def deflated_chunks(
         if part.shape != chunk:  # a chunk at the edge is stored whole
             part, inside = np.zeros(chunk, dtype), part
             part[tuple(map(slice, inside.shape))] = inside
-        shuffled = np.ascontiguousarray(part).view(np.uint8).reshape(-1, dtype.itemsize).T.tobytes()
-        chunks.append((corner, isal_zlib.compress(shuffled, 1)))
+        chunks.append((corner, isal_zlib.compress(_shuffled(part), 1)))
     return chunks
+
+
+def _shuffled(values: np.ndarray) -> np.ndarray:
+    """Plane k has byte k of every value. Shifts are vectorized, and a copy byte by byte is not."""
+    words = np.ravel(values).view(f"<u{values.itemsize}")
+    planes = np.empty((values.itemsize, len(words)), np.uint8)
+    for byte, plane in enumerate(planes):
+        np.right_shift(words, 8 * byte, out=plane, casting="unsafe")
+    return planes

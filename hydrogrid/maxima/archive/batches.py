@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate, groupby
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ class _Cut(NamedTuple):
     """One step's runs, cut into tiles."""
 
     words: np.ndarray
-    starts: np.ndarray  # of each tile's words, and their end
+    starts: list[int]  # of each tile's words, and their end
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +65,12 @@ class Batch:
             if kind is int:
                 yield TileRain.missing(sum(parts))
             elif kind is _Cut:
-                words = [words[starts[number] : starts[number + 1]] for words, starts in parts]
-                firsts = accumulate(map(len, words), initial=0)
-                places = [first if len(one) else -1 for one, first in zip(words, firsts, strict=False)]
-                yield TileRain(np.concatenate(words), np.array(places))
+                words = [words[a:b] for words, starts in parts if (a := starts[number]) < (b := starts[number + 1])]
+                if not words:
+                    yield TileRain.missing(len(parts))
+                    continue
+                sizes = np.array([starts[number + 1] - starts[number] for _, starts in parts])
+                yield TileRain(np.concatenate(words), np.where(sizes > 0, np.cumsum(sizes) - sizes, -1))
             else:
                 for depths in (part[(slice(None), *[layer] * (part.ndim - 3), *tile)] for part in parts):
                     is_blank = np.isnan(depths[:, 0, 0]).all() and np.isnan(depths).all()
@@ -127,7 +129,8 @@ def read_batch(pieces: Sequence[Piece], meanings: Mapping[Form, Meaning], window
             edges = [np.append(np.arange(part.start, part.stop, side), part.stop) for part in window]
             for runs, stamp in zip(values, pieces[n].stamps.tolist(), strict=True):
                 runs, unit = runs_in_millimetres(runs, stamp, meaning, window, evidence)
-                parts[n].append(_Cut(*runs.cut(unit, *edges)))
+                words, starts = runs.cut(unit, *edges)
+                parts[n].append(_Cut(words, starts.tolist()))
                 samples[stamp] = sample_of(runs, meaning, window)
         else:
             dense[n] = np.stack([runs.spelled_out()[window].astype(np.float32) for runs in values])

@@ -6,12 +6,13 @@ from hydrogrid.runtime.kernel import Array, hot_kernel, kernel
 
 # Why a field cannot be decoded.
 STARTS_WITH_DIGIT, TOO_MANY_CELLS, TOO_FEW_CELLS = -1, -2, -3
+_PLACES = 32  # digits enough for any grid, even in base 2
 
 
 @hot_kernel
 def _symbol(data: Array, number: int, bits: int) -> int:
     if bits == 8:
-        return np.int64(data[number])  # type: ignore[return-value]
+        return np.int64(data[np.uint64(number)])  # type: ignore[return-value]
     symbol = 0
     for bit in range(number * bits, (number + 1) * bits):
         symbol = symbol << 1 | (data[bit >> 3] >> (7 - (bit & 7))) & 1
@@ -30,17 +31,20 @@ def unpack_runs(data: Array, bits: int, highest: int, cells: int, table: Array, 
     symbols, base = len(data) * 8 // bits, (1 << bits) - 1 - highest
     if symbols and _symbol(data, 0, bits) > highest:
         return STARTS_WITH_DIGIT
-    runs, filled, weight = 0, 0, 1
+    weights = np.empty(_PLACES, np.int64)  # of a run's digits; capped, so that no row of them overflows
+    for place in range(_PLACES):
+        weights[place] = min(weights[place - 1] * base, cells) if place else 1
+    runs, filled, place = 0, 0, 0
     for number in range(symbols):
         symbol = _symbol(data, number, bits)
-        if filled == cells and len(data) * 8 - number * bits < 8 and symbol == 0:
+        if bits < 8 and filled == cells and len(data) * 8 - number * bits < 8 and symbol == 0:
             break  # the bits that pad the last byte
         # No branch on the kind of symbol: the processor cannot foresee it.
         is_level = symbol <= highest
-        filled += max((symbol - highest - 1) * weight, 0) + is_level
+        filled += max(symbol - highest - 1, 0) * weights[np.uint64(min(place, _PLACES - 1))] + is_level
         if filled > cells:
             return TOO_MANY_CELLS
-        weight = min(weight * base, cells) * (1 - is_level) + is_level  # so that no row of digits overflows
+        place = (place + 1) & (is_level - 1)
         values[np.uint64(runs)] = table[np.uint64(min(symbol, highest))]  # for a digit, the next level overwrites it
         runs += is_level
         stops[np.uint64(runs - 1)] = filled
