@@ -21,6 +21,7 @@ from hydrogrid.formats.gauges.outages import without_outages
 from hydrogrid.formats.gauges.series_reader import read_gauge
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.maxima.gauge_state import AFRESH, is_same, merged, read_state, write_state
+from hydrogrid.maxima.left_out_years import report_coverage
 from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.runtime.atomic import hidden_prefix, replacing
 
@@ -60,7 +61,7 @@ def series_maxima(
     series = read([Path(path) for path in (_readable(paths, read) if skip_bad else paths)])
     with naming(paths[0]):
         series = series if earlier is None else merged(earlier, series)
-        from hydrogrid.maxima.of_series import gauge_maxima, report_coverage  # numba: a bad file is refused sooner
+        from hydrogrid.maxima.of_series import gauge_maxima  # numba: a bad file is refused sooner
 
         maxima = gauge_maxima(without_outages(series), settings, will_grow=update)
     table = _table(maxima, settings).encode()

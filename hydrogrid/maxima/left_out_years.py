@@ -1,9 +1,13 @@
-"""Years with too few steps: keeps the large ones if asked to, and else warns where one holds the record."""
+"""Years with too few steps: names them, keeps the large ones if asked to, and else warns where one holds the record."""
 
 import logging
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
+
+from hydrogrid.maxima.maxima_settings import MaximaSettings
+from hydrogrid.notation import format_years
 
 log = logging.getLogger(__name__)
 
@@ -43,3 +47,17 @@ class LostRecords:
                 "In %s cell(s) the record, up to %.5g mm, fell in a year that is left out for its coverage. "
                 "--keep-large keeps such years.", f"{self._cells:,}", self._largest,
             )  # fmt: skip
+
+
+def report_coverage(best: Mapping[int, float], settings: MaximaSettings) -> None:
+    """Name the years that are missing everywhere. `best` has each year's highest coverage."""
+    short = {
+        year: share for year, share in best.items() if not 0 < np.float32(share) >= np.float32(settings.min_coverage)
+    }
+    if any(short.values()):
+        log.warning(
+            "Missing, with at most %.3g%% of the steps where --min-coverage asks for %g%%: %s.",
+            100 * max(short.values()), 100 * settings.min_coverage, format_years(short),
+        )  # fmt: skip
+    elif short:
+        log.warning("Missing, with no data: %s.", format_years(short))

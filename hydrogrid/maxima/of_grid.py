@@ -27,9 +27,8 @@ from hydrogrid.grid.tiles import Tile, TiledDataset, TileResult, cut_tiles
 from hydrogrid.grid.time_axis import StrayStep, find_clock, usual_spacing
 from hydrogrid.grid.units import DEPTH
 from hydrogrid.maxima.accumulator import Accumulator, YearResult
-from hydrogrid.maxima.left_out_years import LostRecords, above_the_median
+from hydrogrid.maxima.left_out_years import LostRecords, above_the_median, report_coverage
 from hydrogrid.maxima.maxima_settings import SOIL_WATER_INDEX, STORM_TOTAL, WINDOW_TOTAL, MaximaSettings
-from hydrogrid.maxima.of_series import report_coverage
 from hydrogrid.maxima.timeline import Timeline, without_overlap
 from hydrogrid.runtime.engine import LocalEngine
 from hydrogrid.runtime.tasks import task

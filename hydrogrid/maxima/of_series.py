@@ -1,7 +1,6 @@
 """Annual maxima of a gauge series, by the same code as those of a grid."""
 
 import logging
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -16,6 +15,7 @@ from hydrogrid.formats.meaning.quantities import names_peak
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.grid.clock import Clock
 from hydrogrid.maxima.accumulator import Accumulator
+from hydrogrid.maxima.left_out_years import report_coverage
 from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.maxima.timeline import Timeline
 from hydrogrid.notation import format_duration, format_years
@@ -158,17 +158,3 @@ def _kept_years(largest: np.ndarray, is_full: np.ndarray, years: list[int], sett
             years[year], largest[n, year], span,
         )  # fmt: skip
     return np.broadcast_to(is_full, largest.shape)
-
-
-def report_coverage(best: Mapping[int, float], settings: MaximaSettings) -> None:
-    """Name the years that are missing everywhere. `best` has each year's highest coverage."""
-    short = {
-        year: share for year, share in best.items() if not 0 < np.float32(share) >= np.float32(settings.min_coverage)
-    }
-    if any(short.values()):
-        log.warning(
-            "Missing, with at most %.3g%% of the steps where --min-coverage asks for %g%%: %s.",
-            100 * max(short.values()), 100 * settings.min_coverage, format_years(short),
-        )  # fmt: skip
-    elif short:
-        log.warning("Missing, with no data: %s.", format_years(short))

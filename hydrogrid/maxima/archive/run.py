@@ -27,9 +27,9 @@ from hydrogrid.maxima.archive.state import State, check_settings, read_state
 from hydrogrid.maxima.archive.steps import Steps, grid_of
 from hydrogrid.maxima.archive.workspace import Workspace
 from hydrogrid.maxima.areal.averaging import Averaging
+from hydrogrid.maxima.left_out_years import report_coverage
 from hydrogrid.maxima.maxima_settings import MaximaSettings
 from hydrogrid.maxima.of_grid import TILE_SIDE, locator
-from hydrogrid.maxima.of_series import report_coverage
 from hydrogrid.notation import format_years
 from hydrogrid.runtime.engine import Engine
 
