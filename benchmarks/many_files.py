@@ -1,10 +1,9 @@
 """Archives of very many small synthetic files: `inspect`'s time, and the memory of the index.
 
-`python -m benchmarks.many_files 1000000` measures a million files, which takes ten minutes, in place of projecting.
+A million files take 4 GB of disk, and five to ten minutes. Fewer would not do: buffers of fixed size hide the growth.
 """
 
 import struct
-import sys
 from datetime import datetime
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import numpy as np
 from benchmarks.harness import WORK, measure, show
 from tests.archives import HALF_HOUR, grib2_message, grib2_path
 
-FEW, FIRST = 10_000, datetime(1970, 1, 2)
+FEW, MANY, FIRST = 10_000, 1_000_000, datetime(1970, 1, 2)
 
 
 def archive(count: int) -> Path:
@@ -25,13 +24,13 @@ def archive(count: int) -> Path:
     return folder
 
 
-def main(many: int = 100_000) -> None:
+def main() -> None:
     show(f"inspect, {FEW:,} files: wall time", measure("inspect", archive(FEW)).wall, "s", at_most=3)
     options = "--durations", "24h", "--min-coverage", 0, "-o", WORK / "many_files.nc"
-    few, more = (measure("maxima", archive(n), *options, repeats=1 + (n == FEW)) for n in (FEW, many))
-    show(f"maxima, {many:,} files: peak memory", more.memory, "MB")
-    show("  growth for a million files", (more.memory - few.memory) / (many - FEW) * 1e6, "MB", at_most=200)
+    few, more = (measure("maxima", archive(n), *options, repeats=1 + (n == FEW)) for n in (FEW, MANY))
+    show(f"maxima, {MANY:,} files: peak memory", more.memory, "MB")
+    show("  growth for a million files", (more.memory - few.memory) / (MANY - FEW) * 1e6, "MB", at_most=200)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -13,7 +13,7 @@ from tests.archives import HALF_HOUR, LEVELS, grib2_message, grib2_path
 
 SHAPE, NORTH_WEST = (3360, 2560), (48 * 120 - 1, 18 * 80)
 CELLS_WITH_DATA, WET_SHARE = 2_300_000, 0.235  # as in JMA's files of rainy days
-FILES, DISTINCT = 960, 48
+FILES, MORE_FILES, DISTINCT = 960, 8760, 48
 FIRST = datetime(2019, 12, 22)
 OTHER_JOBS = "--durations 1h,3h,6h,12h,24h,48h,72h", "--durations 24h --ranks 5", "--storm-gap 6h", "--soil-water-index"
 FILES_IN_16_YEARS = 16 * 365.25 * 48
@@ -24,10 +24,10 @@ def _smooth(rng: np.random.Generator, reach: int) -> np.ndarray:
     return ndimage.zoom((coarse / coarse.std()).astype(np.float32), reach, order=1)
 
 
-def archive() -> Path:
-    """Twenty days across a new year. Rain sweeps over a slanting band of the frame, and comes round again each day."""
-    folder = WORK / "jma"
-    if grib2_path(folder, FIRST + (FILES - 1) * HALF_HOUR).exists():
+def archive(files: int = FILES) -> Path:
+    """Half-hours across a new year. Rain sweeps over a slanting band of the frame, and comes round again each day."""
+    folder = WORK / f"jma_{files}"
+    if grib2_path(folder, FIRST + (files - 1) * HALF_HOUR).exists():
         return folder
     rng = np.random.default_rng(0)
     rows, columns = np.indices(SHAPE, np.float32, sparse=True)
@@ -41,7 +41,7 @@ def archive() -> Path:
         excess = np.maximum(field - np.quantile(field[has_data], 1 - WET_SHARE), 0)
         levels = np.minimum(np.ceil(3 * excess + 2.5 * excess**2), len(LEVELS) - 1).astype(int)
         messages.append(grib2_message(np.where(has_data, LEVELS[levels], -1), FIRST, NORTH_WEST))
-    for number in range(FILES):
+    for number in range(files):
         stamps = (struct.pack(">H5B", *when.timetuple()[:6]) for when in (FIRST, FIRST + number * HALF_HOUR))
         grib2_path(folder, FIRST + number * HALF_HOUR).write_bytes(messages[number % DISTINCT].replace(*stamps, 2))
     return folder
@@ -68,11 +68,13 @@ def main() -> None:
     cost = measure("maxima", folder, "--durations", "60min,24h", *common, repeats=2)
     show(f"maxima, 60min and 24h: CPU time a file, whole command, {FILES} files", 1e3 * cost.cpu / FILES, "ms")
     show("  times as fast as nakametpy reads", peer * FILES / cost.cpu, "x", at_least=80)
-    start_up = measure("maxima", files[1], files[2], "--durations", "60min,24h", *common)
-    show("  the same, less a run on two files", peer * (FILES - 2) / (cost.cpu - start_up.cpu), "x")
     show("  peak memory", cost.memory, "MB", at_most=2000)
-    show("  projected for 16 years: CPU time", cost.cpu / FILES * FILES_IN_16_YEARS / 60, "min")
-    show("  projected for 16 years: wall time here", cost.wall / FILES * FILES_IN_16_YEARS / 60, "min")
+    cost = measure("maxima", archive(MORE_FILES), "--durations", "60min,24h", *common, repeats=2)
+    show(f"the same on {MORE_FILES} files, where start-up counts for less", 1e3 * cost.cpu / MORE_FILES, "ms")
+    show("  times as fast as nakametpy reads", peer_seconds(files[0]) * MORE_FILES / cost.cpu, "x", at_least=80)
+    show("  peak memory", cost.memory, "MB", at_most=2000)
+    show("  projected for 16 years: CPU time", cost.cpu / MORE_FILES * FILES_IN_16_YEARS / 60, "min")
+    show("  projected for 16 years: wall time here", cost.wall / MORE_FILES * FILES_IN_16_YEARS / 60, "min")
     for options in OTHER_JOBS:
         measure("maxima", files[1], files[2], *options.split(), *common, repeats=1)  # to compile
         cost = measure("maxima", folder, *options.split(), *common, repeats=1)
