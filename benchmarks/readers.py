@@ -13,7 +13,6 @@ import pandas as pd
 from openpyxl.utils import get_column_letter
 
 from benchmarks.harness import WORK, show
-from hydrogrid.fitting.screening import screen_tile
 from hydrogrid.formats.gauges.series_reader import read_gauge
 from hydrogrid.formats.grid_files import read_maxima
 from hydrogrid.grid.places.mesh import mesh_codes
@@ -110,8 +109,6 @@ def main() -> None:
     own = seconds(lambda: read_gauge(gauge))
     show("30 years of 5-minute rain, gzipped CSV", own, "s")
     show("  over pandas.read_csv", own / seconds(lambda: pd.read_csv(gauge, parse_dates=["time"])), "x")
-    tiles = np.random.default_rng(0).gumbel(40, 12, (15, 1, len(YEARS), 160, 160)).astype(np.float32)
-    show(f"screening {tiles.size:,} values", seconds(lambda: [screen_tile(tile, (60,), "mm") for tile in tiles]), "s")
 
 
 if __name__ == "__main__":
