@@ -4,12 +4,17 @@ import shutil
 import subprocess
 import tempfile
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from benchmarks.harness import WORK, Cost, measure, show, twin
+from hydrogrid.formats.maxima_reading import MaximaReading
+from hydrogrid.formats.meaning.reading_options import ReadingOptions
+from hydrogrid.grid.tiles import AUTOMATIC_SIDE, cut_tiles
+from hydrogrid.runtime.engine import LocalEngine
 from tests import plain
 
 PEER_REGIONS = 300
@@ -43,6 +48,14 @@ def numpy_seconds(regions: np.ndarray) -> float:
     return (time.process_time() - start) / len(regions)
 
 
+def seconds_of_checks(grid: Path) -> float:
+    """All that is done to find the maxima's codes, leave them out and count them."""
+    reading, start = MaximaReading.of(xr.load_dataarray(grid), ReadingOptions()), time.process_time()
+    tiles = cut_tiles(reading.maxima.grid.shape, AUTOMATIC_SIDE)
+    LocalEngine(1).run(reading.evidence(tiles), lambda *_: None)
+    return time.process_time() - start
+
+
 def main() -> None:
     grid, output = twin(), WORK / "levels.nc"
     values = xr.load_dataarray(grid).values.astype(float)
@@ -56,6 +69,7 @@ def main() -> None:
     show("fit, 624 x 624 x 16, 3x3: CPU time", japan.cpu, "s")
     show("  wall time", japan.wall, "s")
     show("  peak memory", japan.memory, "MB", at_most=1024)
+    show("  share of the checks of meaning", 100 * seconds_of_checks(grid) / japan.cpu, "%", at_most=5)
     show("  cells per CPU-second, over plain NumPy's", numpy_seconds(regions) * cells / japan.cpu, "x")
     if seconds := lmomrfa_seconds(regions):
         larger = fit(twin("--size", LARGER_SIDE, LARGER_SIDE), repeats=2)

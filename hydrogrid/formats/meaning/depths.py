@@ -8,6 +8,8 @@ from hydrogrid.formats.meaning.running_totals import differences
 from hydrogrid.formats.meaning.settle import Meaning
 from hydrogrid.grid.world_records import GREATEST_DEPTH, LEAST_DEPTH
 
+_SLAB = 2**17  # values at a time, so that a second pass finds them in the processor's cache
+
 
 def depths_of(values: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> tuple[np.ndarray, Evidence]:
     """A whole record's depths [mm] from its values (step, ...), NaN where missing. Call `conclude` on the evidence.
@@ -28,7 +30,7 @@ def in_millimetres(values: np.ndarray, stamps: np.ndarray, meaning: Meaning, evi
     Running totals stay totals: they go on to `differences`, and then to `screened`.
     """
     given = values = np.ascontiguousarray(values, np.result_type(values.dtype, np.float32))
-    least, tops = float(np.fmin.reduce(values, axis=None)), np.fmax.reduce(values, axis=1)
+    least, tops = _extremes(values)
     greatest = float(np.fmax.reduce(tops))
 
     def change(which: np.ndarray, to: float) -> None:
@@ -62,6 +64,14 @@ def in_millimetres(values: np.ndarray, stamps: np.ndarray, meaning: Meaning, evi
         return screened(values, stamps, meaning, evidence, tops)
     evidence.sample_totals(values, stamps, meaning)
     return values
+
+
+def _extremes(values: np.ndarray) -> tuple[float, np.ndarray]:
+    """The least of all the values (step, cell), and each step's largest."""
+    steps = max(_SLAB // values.shape[1], 1)
+    slabs = (values[start : start + steps] for start in range(0, len(values), steps))
+    leasts, tops = zip(*((np.fmin.reduce(one, axis=None), np.fmax.reduce(one, axis=1)) for one in slabs), strict=True)
+    return float(np.fmin.reduce(leasts)), np.concatenate(tops)
 
 
 def screened(

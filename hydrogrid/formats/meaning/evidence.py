@@ -143,7 +143,7 @@ class Evidence:
 
     def sample(self, depths: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
         """Count, in a few cells of the depths (step, cell), how the wet values go on."""
-        self.count(depths[:, sampled_cells(depths.shape[1])], stamps, meaning)
+        self.count(depths.take(sampled_cells(depths.shape[1]), axis=1), stamps, meaning)
 
     def count(self, values: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
         """Likewise, of the `sampled_cells` alone."""
@@ -153,16 +153,16 @@ class Evidence:
         self.counts.update(wet=int(wet.sum()), impossible=len(beyond))
         if meaning.is_total or len(values) < 2:
             return
-        steps, places = np.nonzero(wet[:-1])
-        now, then = values[steps, places], values[steps + 1, places]
-        starts = np.flatnonzero((wet[1:] & (values[:-1] <= RESIDUE)).any(axis=1))
-        moves = np.union1d(starts[:_CHANGES], steps[(then < now) | (then > now)])[:_CHANGES] + 1
-        self._add_changes(stamps[moves].tolist())
+        width, flat, places = values.shape[1], values.ravel(), np.flatnonzero(wet[:-1])
+        now, then, steps = flat[places], flat[places + width], places // width
+        moves: np.ndarray = np.any(wet[1:] & (values[:-1] <= RESIDUE), axis=1)
+        moves[steps[(then < now) | (then > now)]] = True
+        self._add_changes(stamps[1:][moves][:_CHANGES].tolist())
         if meaning.accumulated:
             return
         slack = np.maximum(now * 1e-3, 0.005)
         with np.errstate(invalid="ignore"):
-            change, earlier = then - now, now - values[np.maximum(steps - 1, 0), places]
+            change, earlier = then - now, now - flat[places - width * (steps > 0)]
             rises, falls = change > slack, change < -slack
             uneven = rises & ~(abs(change - earlier) <= slack)  # a steady rise is no sign of a running total
         self.counts.update(
@@ -172,7 +172,8 @@ class Evidence:
             falls=int(np.sum(falls)),
             eases=int(np.sum(falls & (then > RESIDUE))),
         )
-        self.rising_days.update(np.unique(stamps[steps[uneven]] // 86400)[:LISTED].tolist())
+        rising = stamps[np.flatnonzero(np.bincount(steps[uneven]))]
+        self.rising_days.update(np.unique(rising // 86400)[:LISTED].tolist())
 
     def sample_totals(self, totals: np.ndarray, stamps: np.ndarray, meaning: Meaning) -> None:
         """Count, in a few cells of what should be running totals (step, cell) [mm], how the wet ones go on."""
