@@ -71,14 +71,14 @@ def strip_of_depths(depths: Array, places: Array, row: int, rain: Floats, index:
         if places[step] < 0:
             continue
         source, target = depths[places[step], row], rain[line]
-        wet = missing = 0
         for cell in range(width):
             depth: Any = np.float64(source[cell])
-            known = (depth >= LEAST_DEPTH) & (depth < GREATEST_DEPTH)
-            quanta = max(np.rint(depth * QUANTA), 1.0) if depth > 0 else 0.0  # the least drizzle is still rain
-            target[cell] = quanta if known else MISSING
-            wet += known & (depth > 0)
-            missing += not known
+            quanta = max(np.float64(depth > 0), np.rint(depth * QUANTA))  # the least drizzle is still rain
+            target[cell] = quanta if (depth >= LEAST_DEPTH) & (depth < GREATEST_DEPTH) else MISSING
+        wet = missing = 0
+        for cell in range(width):  # two loops vectorize better than one
+            wet += target[cell] > 0
+            missing += target[cell] < 0
         any_wet |= wet > 0
         if wet or 0 < missing < width:
             index[step], target[HAS_GAPS], target[WET_FROM], target[WET_TO] = line, missing, 0, width if wet else 0
