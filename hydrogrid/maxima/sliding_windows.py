@@ -67,7 +67,7 @@ def slide(
                 _add(total, rain, index[lead + step - span], -1.0)
                 is_larger = _add_and_compare(sums, rain[entering, first:last], bests)
             else:
-                is_larger = _is_any_larger(sums, bests)
+                is_larger = is_any_larger(sums, bests)
             if is_larger and counted[step]:
                 keep_larger(sums, ends[step], bests, largest_end[first:last])
 
@@ -82,7 +82,7 @@ def _add_and_compare(sums: Floats, depths: Floats, best: Floats) -> bool:
 
 
 @hot_kernel
-def _is_any_larger(values: Floats, best: Floats) -> bool:
+def is_any_larger(values: Floats, best: Floats) -> bool:
     """Seldom, and far quicker to ask than to keep."""
     is_larger = False
     for cell in range(len(best)):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydrogrid.grid.world_records import RESIDUE
-from hydrogrid.maxima.sliding_windows import insert, keep_larger
+from hydrogrid.maxima.sliding_windows import insert, is_any_larger, keep_larger
 from hydrogrid.maxima.strips import DRY, QUANTA
 from hydrogrid.runtime.kernel import Array, Floats, kernel
 
@@ -93,5 +93,5 @@ def fill_tanks(
                 rate[cell], waiting[cell] = waiting[cell] * per_hour, 0.0
         for left in range(count - 1, -1, -1):
             _tank_step(rate, tanks[0], tanks[1], tanks[2], stored)
-            if counted[step]:
+            if counted[step] and is_any_larger(stored, best):
                 keep_larger(stored, ends[step] - left * TANK_MINUTES, best, when)
