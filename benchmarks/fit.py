@@ -51,7 +51,7 @@ def numpy_seconds(regions: np.ndarray) -> float:
 def seconds_of_checks(grid: Path) -> float:
     """All that is done to find the maxima's codes, leave them out and count them."""
     reading, start = MaximaReading.of(xr.load_dataarray(grid), ReadingOptions()), time.process_time()
-    tiles = cut_tiles(reading.maxima.grid.shape, AUTOMATIC_SIDE)
+    tiles = cut_tiles(reading.maxima.grid.shape, AUTOMATIC_SIDE)  # asking for `maxima` is what leaves the codes out
     LocalEngine(1).run(reading.evidence(tiles), lambda *_: None)
     return time.process_time() - start
 
