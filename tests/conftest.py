@@ -1,6 +1,7 @@
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
@@ -60,3 +61,16 @@ def files(tmp_path_factory, cli):
     cli("fit", found.maxima, "-o", found.zonal, "--zones", found.zones)
     found.fit, found.fit2, found.zonal_fit = map(xr.load_dataset, (found.levels, found.levels2, found.zonal))
     return found
+
+
+@pytest.fixture
+def save(tmp_path, caplog):
+    """Writes text, bytes or a dict of columns to a file, and gives its path."""
+    caplog.set_level("INFO", "hydrogrid")
+
+    def write(content, name="g.csv"):
+        content = pd.DataFrame(content).to_csv(index=False) if isinstance(content, dict) else content
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write

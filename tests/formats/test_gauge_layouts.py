@@ -12,9 +12,7 @@ from hydrogrid.formats.gauges.series_reader import is_gauge_series, read_gauge
 from hydrogrid.formats.meaning.reading_options import ReadingOptions
 from hydrogrid.formats.tables.table_reader import read_table
 from hydrogrid.formats.tables.written_durations import duration_in
-from tests.formats.test_gauge_meaning import save, showers, warnings_in  # noqa: F401
-
-# ruff: noqa: F811
+from tests.gauge_tables import showers, warnings_in
 
 DAYS = pd.date_range("2003-01-01", "2004-12-31")
 HOURS = pd.date_range("2003-01-01 01:00", periods=24 * 15, freq="h")

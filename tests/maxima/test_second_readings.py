@@ -10,7 +10,7 @@ import pytest
 
 import hydrogrid
 from hydrogrid import InputError
-from tests.formats.test_gauge_meaning import save, warnings_in  # noqa: F401
+from tests.gauge_tables import warnings_in
 from tests.maxima.test_meaning import DAYS, ENDS, assert_gives, grid, largest, maxima, showers  # noqa: F401
 
 # ruff: noqa: F811
